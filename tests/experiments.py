@@ -1,0 +1,67 @@
+"""Simulated experiments that the tests share."""
+
+import numpy as np
+import pandas as pd
+
+FORMULA = "y ~ primary + spillover"
+COLUMNS = {"cluster": "home", "treatment": "z"}
+VILLAGE_COLUMNS = {"cluster": "village", "treatment": "z", "arm": "share"}
+SIZES = (2, 3, 2, 5, 4, 2) * 10
+
+
+def assert_close(actual, expected, rtol=1e-9, atol=1e-12):
+    np.testing.assert_allclose(
+        np.asarray(actual, float), np.asarray(expected, float), rtol=rtol, atol=atol, equal_nan=False
+    )
+
+
+def households(sizes=SIZES, seed=0):
+    """One treated member in half the households. `region` is household-level; `x` and `kind` are not."""
+    rng = np.random.default_rng(seed)
+    sizes = np.asarray(sizes)
+    home = np.repeat(np.arange(sizes.size), sizes)
+    # Alternating within size and region keeps both arms in every stratum that a test forms.
+    region = rng.permutation(sizes.size) % 2
+    arm = np.empty(sizes.size, int)
+    arm[np.lexsort([rng.random(sizes.size), region, sizes])] = np.arange(sizes.size) % 2
+    seat = np.arange(home.size) - np.searchsorted(home, home)
+    z = arm[home] * (seat == rng.integers(sizes)[home])
+    x = rng.normal(size=home.size)
+    noise = rng.normal(size=sizes.size)[home] + rng.normal(size=home.size)
+    frame = pd.DataFrame(
+        {
+            "home": home + 100,
+            "arm": arm[home],
+            "z": z,
+            "region": np.array(["north", "south"])[region[home]],
+            "kind": rng.choice(["a", "b", "c"], home.size),
+            "x": x,
+            "y": 1 + 0.5 * arm[home] + z * (1 + 0.5 * x) + x + 0.2 * sizes[home] + noise,
+        }
+    )
+    return frame.iloc[rng.permutation(home.size)].reset_index(drop=True)
+
+
+def villages(shares=(0.25, 0.5, 0.75), per_arm=12, seed=0):
+    """A saturation design: each arm treats its `share` of a village, and `d` is uptake."""
+    rng = np.random.default_rng(seed)
+    share = np.repeat(shares, per_arm)
+    sizes = rng.integers(6, 15, share.size)
+    village = np.repeat(np.arange(share.size), sizes)
+    seat = np.arange(village.size) - np.searchsorted(village, village)
+    z = (seat < np.round(share * sizes)[village]).astype(int)
+    x = rng.normal(size=village.size)
+    d = (rng.random(village.size) < 0.05 + 0.5 * z + 0.4 * share[village]).astype(int)
+    noise = 0.5 * rng.normal(size=share.size)[village] + rng.normal(size=village.size)
+    frame = pd.DataFrame(
+        {
+            "village": village + 100,
+            "share": share[village],
+            "region": np.array(["north", "south"])[village % 2],
+            "z": z,
+            "d": d,
+            "x": x,
+            "y": 2 * d + share[village] + x + noise,
+        }
+    )
+    return frame.iloc[rng.permutation(village.size)].reset_index(drop=True)

@@ -1,0 +1,75 @@
+"""The errors and the warning that the package raises, and the wording they share."""
+
+import difflib
+import importlib
+import sys
+import warnings
+from collections.abc import Iterable, Sequence
+from types import FrameType, ModuleType
+from typing import Any
+
+EXAMPLES_SHOWN = 5
+
+
+class DesignError(ValueError):
+    """The data or the options do not describe an analysis that can be run."""
+
+
+class VerificationError(Exception):
+    """The regression was not shown to equal the randomization-based estimator."""
+
+
+class DesignWarning(UserWarning):
+    """Something was left out of the analysis, or a number needs care."""
+
+
+def warn(message: str) -> None:
+    """Raise a DesignWarning that points at the user's own line."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    inside = (f"{__package__}.", "statsmodels.", "linearmodels.", "functools")
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(inside):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, DesignWarning, stacklevel=level)
+
+
+def counted(count: Any, singular: str, plural: str | None = None) -> str:
+    """'1 row', '1,200 rows'."""
+    return f"{int(count):,} {singular if count == 1 else plural or singular + 's'}"
+
+
+def some(values: Iterable[Any]) -> str:
+    """A few of the values, sorted so that a message does not depend on row order."""
+    found = list(values)
+    try:
+        found = sorted(found)
+    except TypeError:
+        found = sorted(found, key=str)
+    return ", ".join(map(str, found[:EXAMPLES_SHOWN])) + (", ..." if len(found) > EXAMPLES_SHOWN else "")
+
+
+def suggestion(name: Any, known: Iterable[Any]) -> str:
+    """A sentence that offers the nearest known name, or else lists some."""
+    by_folded = {str(each).strip().casefold(): each for each in known}
+    near = difflib.get_close_matches(str(name).strip().casefold(), by_folded, n=1)
+    if near:
+        return f"Did you mean {by_folded[near[0]]!r}?"
+    listed = [repr(each) for each in by_folded.values()]
+    return f"Choose from {', '.join(listed[:20])}{', ...' if len(listed) > 20 else ''}."
+
+
+def check_choice(option: str, value: Any, choices: Sequence[str]) -> None:
+    """Refuse an option's value unless it is one of the choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise DesignError(f"{option}={value!r} is not known. Use one of {', '.join(map(repr, choices))}.")
+
+
+def import_optional(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional package, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs {module.partition('.')[0]}, which could not be imported. "
+            f'In your clone of twostage_reg, run: pip install ".[{extra}]"'
+        ) from error
