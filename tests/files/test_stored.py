@@ -1,0 +1,80 @@
+import io
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+import twostage_reg as tsr
+
+
+def stata(frame, **options):
+    buffer = io.BytesIO()
+    frame.to_stata(buffer, write_index=False, **options)
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize("version", [114, 117, 118])
+def test_stata_value_labels_leave_the_numbers(version, people, read):
+    content = stata(people, version=version, value_labels={"treated": {0: "control", 1: "lottery"}})
+    assert_frame_equal(read(content), people, check_exact=True)
+
+
+def test_small_integers_are_widened_so_that_squares_do_not_overflow(read):
+    assert list(read(stata(pd.DataFrame({"age": np.int8([90])}))).age ** 2) == [8100]
+
+
+def test_labelled_categories_are_no_silent_scale(read):
+    content = stata(pd.DataFrame({"region": [1, 2, 3]}), value_labels={"region": {1: "N", 2: "S", 3: "W"}})
+    with pytest.warns(tsr.DesignWarning, match="--text-columns region"):
+        read(content, columns="region")
+    assert list(read(content, columns="region", text_columns="region").region) == ["1", "2", "3"]
+
+
+def test_a_code_labelled_as_no_answer_is_reported(read):
+    content = stata(pd.DataFrame({"age": [30, -99]}), value_labels={"age": {-99: "Don't know"}})
+    with pytest.warns(tsr.DesignWarning, match="--na-values=-99"):
+        read(content)
+    assert list(read(content, na_values=-99).age.isna()) == [False, True]
+
+
+def test_ids_beyond_the_precision_of_a_stata_float_are_refused(read):
+    with pytest.raises(tsr.DesignError, match="16777216 in row 2"):
+        read(stata(pd.DataFrame({"id": np.float32([5, 16_777_217])})), text_columns="id")
+
+
+def test_a_stata_file_cut_short_is_a_design_error(people, read):
+    with pytest.raises(tsr.DesignError, match="cut short"):
+        read(stata(people)[:-30])
+
+
+def test_spss_keeps_numbers_and_honours_declared_missing_values(people, tmp_path):
+    pyreadstat = pytest.importorskip("pyreadstat")
+    pyreadstat.write_sav(
+        people.fillna({"attendance": -9}),
+        str(tmp_path / "data.sav"),
+        variable_value_labels={"treated": {0: "no", 1: "yes"}},
+        missing_ranges={"attendance": [-9]},
+    )
+    assert_frame_equal(tsr.read(tmp_path / "data.sav"), people, check_dtype=False, check_exact=True)
+
+
+def test_parquet_reads_like_csv(people, read):
+    pytest.importorskip("pyarrow")
+    typed = people.astype({"treated": bool, "district": "category"}).set_index("household")
+    assert_frame_equal(read(typed.to_parquet(), columns=people.columns), people, check_exact=True)
+
+
+def test_parquet_keeps_long_ids_with_gaps_and_a_named_range_index(read):
+    pytest.importorskip("pyarrow")
+    frame = pd.DataFrame({"id": pd.array([1234567890123456789, None])}, pd.RangeIndex(5, 7, name="person"))
+    assert_frame_equal(
+        read(frame.to_parquet(), columns=["person", "id"]), frame.reset_index(), check_exact=True
+    )
+
+
+def test_a_missing_package_is_named_with_its_install_command(read, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyreadstat", None)
+    with pytest.raises(ImportError, match=r"pyreadstat.*\[spss\]"):
+        read(b"$FL2")

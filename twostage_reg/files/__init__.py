@@ -1,0 +1,5 @@
+"""Read data files as people save them."""
+
+from .reading import read
+
+__all__ = ["read"]
