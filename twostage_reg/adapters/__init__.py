@@ -1,0 +1,1 @@
+"""The covariance engine behind the results classes of statsmodels and linearmodels."""

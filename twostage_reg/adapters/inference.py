@@ -1,0 +1,121 @@
+"""Estimates together with their sandwich: what every library's results ask of the engine."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Flags, Floats
+from ..covariance import JointTest, Sandwich
+from ..errors import counted, some, warn
+from ..intervals import estimates_table
+
+# Below about four degrees of freedom the Satterthwaite approximation itself is unreliable.
+LOW_DF = 4
+# The work of a Hotelling test grows with the square of its restrictions, so a summary skips larger ones.
+LARGEST_AUTOMATIC_TEST = 30
+
+
+@dataclass(eq=False)
+class Inference:
+    params: Floats
+    names: Sequence[str]
+    sandwich: Sandwich
+    cov_type: str
+    use_t: bool
+    description: str
+
+    @cached_property
+    def cov(self) -> Floats:
+        return self.sandwich.covariance(np.eye(self.params.size))
+
+    @cached_property
+    def errors(self) -> Floats:
+        return np.sqrt(self.sandwich.variances(np.eye(self.params.size)))
+
+    @cached_property
+    def df(self) -> Floats:
+        """Computed on first use, since with many columns it costs more than the covariance."""
+        df = self.contrast_df(np.eye(self.params.size))
+        for note in low_df_notes(df, self.names):
+            warn(note)
+        return df
+
+    def contrast_df(self, contrasts: Floats, use_t: bool | None = None) -> Floats:
+        if self.use_t if use_t is None else use_t:
+            return self.sandwich.df(contrasts)
+        return np.full(len(contrasts), np.inf)
+
+    def estimate(self, contrasts: Floats) -> Floats:
+        """Estimates, standard errors and degrees of freedom, as three rows."""
+        errors = np.sqrt(self.sandwich.variances(contrasts))
+        return np.array([contrasts @ self.params, errors, self.contrast_df(contrasts)])
+
+    def table(self, alpha: float = 0.05) -> pd.DataFrame:
+        return estimates_table(self.params, self.errors, self.df, alpha, pd.Index(self.names))
+
+    def joint_test(self, restrictions: Floats, values: Floats | float = 0, small_sample: bool = True) -> JointTest:
+        """A test that the user asked for, with a warning where it is missing or doubtful."""
+        test = self.sandwich.joint_test(restrictions, restrictions @ self.params - values, small_sample)
+        if np.isnan(test.f_value):
+            warn(
+                f"These {counted(test.df_num, 'restriction')} cannot be tested, so the result is NaN: one of "
+                "them has no standard error, or too few clusters inform them. Test fewer at a time."
+            )
+        for note in low_df_notes(np.array([test.df_denom]), ["this test"]):
+            warn(note)
+        return test
+
+    def test_all_but(self, constant: int | None) -> JointTest:
+        """The summary's test that every coefficient except the constant is zero."""
+        tested = np.delete(np.eye(self.params.size), [] if constant is None else [constant], axis=0)
+        if not 0 < len(tested) <= LARGEST_AUTOMATIC_TEST:
+            return JointTest(np.nan, len(tested))
+        return self.sandwich.joint_test(tested, tested @ self.params, self.use_t)
+
+    def missing_error_notes(self, contrasts: Floats | None = None, names: Sequence[str] = ()) -> list[str]:
+        """Why some coefficients, or some of the given contrasts, have no standard error."""
+        if contrasts is None:
+            contrasts, names = np.eye(self.params.size), self.names
+        identified, estimable = self.sandwich.is_identified(contrasts), self.sandwich.is_estimable(contrasts)
+        notes = []
+        if not identified.all():
+            notes.append(
+                f"No standard error for {_listed(names, ~identified)}: the columns are collinear, so the "
+                "estimate is arbitrary. Drop a redundant column."
+            )
+        if (hidden := identified & ~estimable).any():
+            notes.append(
+                f"No standard error for {_listed(names, hidden)}: the estimate depends on something that only "
+                "one cluster shows (its own dummy or fixed effect, or a single treated cluster), so the "
+                "residuals cannot reveal its variance. The other standard errors are not affected."
+            )
+        return notes
+
+    def notes(self) -> list[str]:
+        return [self.description, *self.missing_error_notes(), *low_df_notes(self.df, self.names)]
+
+
+def low_df_notes(df: Floats, names: Sequence[str]) -> list[str]:
+    low = df < LOW_DF - 1e-9
+    if not low.any():
+        return []
+    return [
+        f"Fewer than {LOW_DF} degrees of freedom for {_listed(names, low)} (as low as {df[low].min():.2g}): "
+        "very few clusters carry the information, so treat p-values and intervals as rough."
+    ]
+
+
+def describe(cov_type: str, n_clusters: int | None, use_t: bool, working_model: str | None = None) -> str:
+    """The sentence under a summary. Without `n_clusters`, each row is a cluster."""
+    scope = "each row its own cluster" if n_clusters is None else counted(n_clusters, "cluster")
+    model = f", {working_model} working model" if working_model else ""
+    tests = "Satterthwaite degrees of freedom, and joint tests are HTZ" if use_t else "the normal distribution"
+    return f"Standard errors are {cov_type} ({scope}{model}). Tests use {tests}."
+
+
+def _listed(names: Sequence[str], chosen: Flags) -> str:
+    picked = [str(name) for name, keep in zip(names, chosen, strict=True) if keep]
+    return some(picked) + (f" ({len(picked):,} in all)" if len(picked) > 5 else "")

@@ -1,0 +1,10 @@
+"""Cluster-robust covariances and their degrees of freedom: arrays in, arrays out.
+
+The algebra is in docs/engine.md. Nothing here knows about experiments or about any model class.
+"""
+
+from .absorption import Effect
+from .projection import Projection, Solution
+from .sandwich import COV_TYPES, WORKING_MODELS, Classical, JointTest, Sandwich
+
+__all__ = ["COV_TYPES", "WORKING_MODELS", "Classical", "Effect", "JointTest", "Projection", "Sandwich", "Solution"]

@@ -1,0 +1,178 @@
+"""The column space of a least-squares problem, in coordinates that do not depend on units."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Ints
+from ..limits import check_matrix_size
+from .absorption import Absorber, Effect, divide_effects
+
+# A column is aliased when the earlier ones leave less than this share of its length. Rounding leaves
+# about 1e-14 of an exact copy, and the cube of a calendar year keeps about 1e-8.
+ALIASED = 1e-10
+# Up to this condition number of the scaled cross-products, their Cholesky factor keeps 12 digits.
+WELL_CONDITIONED = 1e4
+# In the recipe for an aliased column, a smaller share of another column is rounding.
+NO_DEPENDENCE = 1e-8
+CHUNK_ELEMENTS = 2**16
+
+
+class Solution(NamedTuple):
+    """A least-squares fit. Aliased columns get a slope of zero; residuals are not weighted."""
+
+    slopes: Floats
+    level_effects: Floats
+    resid: Floats
+
+
+class Projection:
+    """Weighted least squares on some columns and absorbed effects.
+
+    ``sqrt(weights) * columns @ rotation`` is an orthonormal basis of what the absorber leaves, and
+    ``to_slopes`` takes coordinates in that basis to coefficients of `exog`.
+
+    Parameters
+    ----------
+    exog
+        The columns whose coefficients are wanted. They may be collinear.
+    weights
+        Positive, on any scale.
+    effects
+        Absorbed effects.
+    sweep_within
+        Cluster codes. Effects nested in them get no columns of their own, which is exact for a
+        covariance with these clusters unless unequal weights meet the identity working model.
+    """
+
+    def __init__(
+        self,
+        exog: Floats,
+        weights: Floats | None = None,
+        effects: Sequence[Effect] = (),
+        sweep_within: Ints | None = None,
+    ) -> None:
+        self.n_rows, n_slopes = exog.shape
+        self.weights = None if weights is None or np.ptp(weights) == 0 else weights / weights.mean()
+        factor, swept, explicit = divide_effects(effects, sweep_within)
+        self.absorber = None if factor is None else Absorber(factor, self.weights, swept)
+        self.level_means = np.zeros((0, n_slopes))
+        self.columns = _with_dummies(exog, explicit) if effects else exog
+        if self.absorber is None:
+            gram = self.gram()
+            lengths = np.sqrt(np.diag(gram))
+        else:
+            means = [self.absorber.means(column) for column in exog.T]
+            self.level_means = np.reshape(means, (n_slopes, self.absorber.totals.size)).T
+            lengths = np.sqrt(sum((chunk**2).sum(axis=0) for chunk in self._whitened_chunks()))
+            self._absorb_columns()
+            gram = self.gram()
+        to_coefficients, null_space = self._orthonormalize(gram, np.where(lengths > 0, lengths, 1))
+        own = slice(to_coefficients.shape[0] - n_slopes, None)
+        self.to_slopes: Floats = to_coefficients[own]
+        self.null_space: Floats = null_space[own]
+        self.aliased: Flags = ~self.to_slopes.any(axis=1)
+        self.rank = self.rotation.shape[1] + (0 if self.absorber is None else self.absorber.rank)
+
+    def solve(self, outcome: Floats) -> Solution:
+        left = outcome if self.absorber is None else self.absorber.remove(outcome)
+        coordinates = np.zeros(0)
+        if self.rotation.size:
+            weighted = left if self.weights is None else left * self.weights
+            coordinates = (weighted @ self.columns) @ self.rotation
+            left = left - self.columns @ (self.rotation @ coordinates)
+        slopes = self.to_slopes @ coordinates
+        means = np.zeros(0) if self.absorber is None else self.absorber.means(outcome)
+        return Solution(slopes, means - self.level_means @ slopes, left)
+
+    def gram(self, weight_power: int = 1) -> Floats:
+        """Cross-products of `columns`, with the weights raised to a power."""
+        if self.weights is None or not self.columns.size:
+            return self.columns.T @ self.columns
+        return np.asarray(sum(chunk.T @ chunk for chunk in self._whitened_chunks(weight_power)))
+
+    def _whitened_chunks(self, weight_power: int = 1) -> Iterator[Floats]:
+        width = self.columns.shape[1]
+        step = max(CHUNK_ELEMENTS // max(width, 1), 4 * width)
+        for start in range(0, self.n_rows, step):
+            chunk = self.columns[start : start + step]
+            if self.weights is not None:
+                chunk = chunk * self.weights[start : start + step, None] ** (weight_power / 2)
+            yield chunk
+
+    def _absorb_columns(self) -> None:
+        if self.absorber is not None:
+            for column in self.columns.T:
+                column[:] = self.absorber.remove(column)
+
+    def _orthonormalize(self, gram: Floats, lengths: Floats) -> tuple[Floats, Floats]:
+        """Set `rotation`; return the map from coordinates to coefficients, and the null space."""
+        if _is_well_conditioned(gram, lengths):
+            self.rotation = _inverse_root(gram)
+            return self.rotation, np.zeros((lengths.size, 0))
+        triangle = np.zeros((0, lengths.size))
+        for chunk in self._whitened_chunks():
+            triangle = np.linalg.qr(np.vstack([triangle, chunk / lengths]), mode="r")
+        kept = _independent_columns(triangle)
+        basis, root = np.linalg.qr(triangle[:, kept])
+        first_step = np.zeros((lengths.size, root.shape[0]))
+        first_step[kept] = np.linalg.inv(root)
+        null_space = np.eye(lengths.size)[:, ~kept] - first_step @ (basis.T @ triangle[:, ~kept])
+        null_space[np.abs(null_space) < NO_DEPENDENCE] = 0
+        first_step /= lengths[:, None]
+        # The product is stored: formed anew for each batch, its rounding would spoil orthogonality.
+        self.columns = (first_step.T @ self.columns.T).T
+        self._absorb_columns()
+        self.rotation = _inverse_root(self.gram())
+        return first_step @ self.rotation, null_space / lengths[:, None]
+
+
+def _with_dummies(exog: Floats, effects: Sequence[Effect]) -> Floats:
+    """A column-major copy of `exog` behind the effects' dummies."""
+    n_rows = exog.shape[0]
+    starts = np.cumsum([0, *(effect.n_levels for effect in effects)])
+    if effects:
+        check_matrix_size(
+            n_rows,
+            starts[-1] + exog.shape[1],
+            "Counting the absorbed effects in the hat matrix",
+            "One factor of any size is free, and so is every effect nested in the clusters (if weighted, "
+            'under working_model="whitened"). Absorb fewer of the others, or use clusters that nest them.',
+        )
+    columns = np.zeros((n_rows, starts[-1] + exog.shape[1]), order="F")
+    for effect, start in zip(effects, starts, strict=False):
+        columns[np.arange(n_rows), start + effect.codes] = 1 if effect.values is None else effect.values
+    columns[:, starts[-1] :] = exog
+    return columns
+
+
+def _is_well_conditioned(gram: Floats, lengths: Floats) -> bool:
+    norms = np.sqrt(np.diag(gram))
+    if not norms.size:
+        return True
+    if (norms < lengths / WELL_CONDITIONED).any():
+        return False
+    values = np.linalg.eigvalsh(gram / norms / norms[:, None])
+    return bool(values[-1] < WELL_CONDITIONED * values[0])
+
+
+def _inverse_root(gram: Floats) -> Floats:
+    """The upper triangular T with T' gram T = I."""
+    norms = np.sqrt(np.diag(gram))
+    return np.triu(np.linalg.inv(np.linalg.cholesky(gram / norms / norms[:, None]).T)) / norms[:, None]
+
+
+def _independent_columns(triangle: Floats) -> Flags:
+    """Left to right, the columns that the ones kept so far do not explain."""
+    height, width = triangle.shape
+    kept = np.zeros(width, bool)
+    basis = np.zeros((height, height))
+    rank = 0
+    for index, column in enumerate(triangle.T):
+        for _ in range(2):
+            column = column - (basis[:rank] @ column) @ basis[:rank]
+        if (length := np.linalg.norm(column)) > ALIASED:
+            basis[rank], kept[index] = column / length, True
+            rank += 1
+    return kept

@@ -1,0 +1,95 @@
+"""Clusters of like size, stacked so that NumPy works on thousands of them in one call."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Ints
+
+# Stacks of about this many numbers stay in the processor's cache.
+STACK_ELEMENTS = 2**16
+# Up to this many rows, looping over rows with the clusters innermost beats a BLAS call per cluster.
+TINY = 4
+# Sizes are rounded up to this many leading bits, so that all-different sizes make few stacks.
+SIZE_BITS = 4
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a stack lies in memory: a flat axis of `count * height` places, after any columns."""
+
+    count: int
+    height: int
+
+    @property
+    def tiny(self) -> bool:
+        return self.height <= TINY
+
+    def view(self, flat: np.ndarray) -> np.ndarray:
+        """(columns, places) as (clusters, rows, columns), without copying."""
+        if self.tiny:
+            return flat.reshape(len(flat), self.height, self.count).transpose(2, 1, 0)
+        return flat.reshape(len(flat), self.count, self.height).transpose(1, 2, 0)
+
+    def flatten(self, grid: np.ndarray) -> np.ndarray:
+        """(clusters, rows) as (places,)."""
+        return (grid.T if self.tiny else grid).ravel()
+
+    def product(self, left: Floats, right: Floats, out: Floats | None = None) -> Floats:
+        """Each cluster's matrix product."""
+        if not self.tiny:
+            return np.matmul(left, right, out=out)
+        if out is None:
+            out = np.empty((left.shape[1], right.shape[2], self.count)).transpose(2, 0, 1)
+        return np.einsum("bij,bjk->bik", left, right, out=out)
+
+
+@dataclass(frozen=True)
+class Stack:
+    """The rows of some clusters. Places that are not `real` pad a cluster to the stack's height."""
+
+    layout: Layout
+    rows: Ints
+    real: Flags | None
+    slots: Ints | None  # which of its cluster's distinct levels each place has
+
+    def gather(self, matrix: Floats) -> Floats:
+        """The stack's rows of a matrix, as (columns, places)."""
+        if matrix.flags.c_contiguous:
+            return matrix.take(self.rows, axis=0).T
+        return matrix.T.take(self.rows, axis=1) if matrix.flags.f_contiguous else matrix[self.rows].T
+
+
+def stack_clusters(clusters: Ints, levels: Ints | None, width: int) -> Iterator[Stack]:
+    """Every cluster once. `width` is the number of columns that each row will carry."""
+    key = clusters if levels is None else clusters.astype(np.int64) * (int(levels.max()) + 1) + levels
+    order = None if (key[1:] >= key[:-1]).all() else np.argsort(key)
+    sizes = np.bincount(clusters)
+    starts = np.cumsum(sizes) - sizes
+    pair = None
+    if levels is not None:
+        key = key if order is None else key[order]
+        pair = np.concatenate([[0], np.cumsum(key[1:] != key[:-1])])
+    for height, members in _by_height(sizes):
+        # A stack no larger than a columns-by-columns matrix would cost more to add up than to compute.
+        count = max(1, max(STACK_ELEMENTS // width, width) // height)
+        for first in range(0, members.size, count):
+            chosen = members[first : first + count]
+            layout = Layout(chosen.size, height)
+            offsets, size = np.arange(height)[:, None], sizes[chosen]
+            real = None if size.min() == height else layout.flatten((offsets < size).T)
+            places = starts[chosen] + (offsets if real is None else np.minimum(offsets, size - 1))
+            slots = None if pair is None else layout.flatten((pair[places] - pair[places[0]]).T)
+            places = layout.flatten(places.T)
+            yield Stack(layout, places if order is None else order[places], real, slots)
+
+
+def _by_height(sizes: Ints) -> Iterator[tuple[int, Ints]]:
+    """Each padded height, with the clusters that get it."""
+    present = np.flatnonzero(np.bincount(sizes)[1:]) + 1
+    step = 2 ** np.maximum(np.frexp(present)[1] - SIZE_BITS, 0)
+    rounded = -(-present // step) * step
+    for ceiling in np.unique(rounded):
+        alike = present[rounded == ceiling]
+        yield int(alike[-1]), np.flatnonzero((sizes >= alike[0]) & (sizes <= alike[-1]))

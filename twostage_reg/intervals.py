@@ -1,0 +1,34 @@
+"""From estimates, standard errors and degrees of freedom to a table of tests and intervals."""
+
+import numbers
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .arrays import Floats
+from .errors import DesignError
+
+COLUMNS = pd.Index(["estimate", "std_error", "df", "statistic", "p_value", "ci_lower", "ci_upper"])
+
+
+def p_values(statistics: Floats, df: Floats) -> Floats:
+    """Two-sided. Infinite degrees of freedom mean the normal distribution."""
+    normal = np.isinf(df)
+    tail = -np.abs(statistics)
+    return 2 * np.where(normal, special.ndtr(tail), special.stdtr(np.where(normal, 1, df), tail))
+
+
+def critical_values(alpha: float, df: Floats) -> Floats:
+    if not isinstance(alpha, numbers.Real) or not 0 < alpha < 1:
+        raise DesignError(f"alpha={alpha!r} must lie between 0 and 1. Use 0.05 for 95% intervals.")
+    normal = np.isinf(df)
+    return -np.where(normal, special.ndtri(alpha / 2), special.stdtrit(np.where(normal, 1, df), alpha / 2))
+
+
+def estimates_table(estimates: Floats, errors: Floats, df: Floats, alpha: float, index: pd.Index) -> pd.DataFrame:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        statistics = estimates / errors
+    margin = critical_values(alpha, df) * errors
+    columns = [estimates, errors, df, statistics, p_values(statistics, df), estimates - margin, estimates + margin]
+    return pd.DataFrame(np.column_stack(columns), index=index.copy(), columns=COLUMNS.copy())

@@ -1,0 +1,43 @@
+"""Labels of any type, as integer codes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .arrays import Flags, Ints
+from .errors import DesignError, warn
+
+
+def encode(values: Any, name: Any, *, sort: bool = False) -> tuple[Ints, pd.Index]:
+    """Codes from 0 up, and the label of each. Missing and blank labels get the code -1."""
+    values = values if isinstance(values, pd.Series) else pd.Series(values)
+    try:
+        codes, labels = pd.factorize(values, sort=sort)
+    except TypeError as error:
+        raise DesignError(f"{name!r} holds values that cannot serve as labels ({error}). Use numbers or text.") from None
+    if isinstance(labels, pd.CategoricalIndex):
+        labels = labels.categories.take(labels.codes)
+    if labels.dtype.kind == "f" and len(labels):
+        exact = 2.0 ** (np.finfo(labels.to_numpy().dtype if labels.dtype.itemsize < 8 else float).nmant + 1)
+        if max(labels.max(), -labels.min()) > exact:
+            warn(
+                f"{name!r} holds floating-point ids too large to be exact, so different ids may have been "
+                "rounded to the same one. Read the column as text or as integers."
+            )
+    elif labels.dtype.kind in "OU" and labels.inferred_type in ("string", "mixed", "mixed-integer"):
+        blank = np.asarray(labels.astype(str).str.strip() == "")
+        if blank.any():
+            codes, labels = np.append(renumber(~blank), -1)[codes], labels[~blank]
+    return codes, labels
+
+
+def renumber(kept: Flags) -> Ints:
+    """For each old code, its code once those not kept are gone, or -1."""
+    return np.where(kept, np.cumsum(kept) - 1, -1)
+
+
+def compact(codes: Ints) -> Ints:
+    """The same grouping, with no code left unused."""
+    used = np.bincount(codes) > 0
+    return codes if used.all() else renumber(used)[codes]
