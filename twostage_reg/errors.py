@@ -23,14 +23,18 @@ class DesignWarning(UserWarning):
     """Something was left out of the analysis, or a number needs care."""
 
 
+def users_frame() -> tuple[FrameType, int]:
+    """The innermost frame outside this package and those it extends, and how many calls up it is."""
+    frame, depth = sys._getframe(1), 0
+    inside = (f"{__package__}.", "statsmodels.", "linearmodels.", "functools")
+    while frame.f_back is not None and str(frame.f_globals.get("__name__")).startswith(inside):
+        frame, depth = frame.f_back, depth + 1
+    return frame, depth
+
+
 def warn(message: str) -> None:
     """Raise a DesignWarning that points at the user's own line."""
-    frame: FrameType | None = sys._getframe()
-    level = 1
-    inside = (f"{__package__}.", "statsmodels.", "linearmodels.", "functools")
-    while frame is not None and frame.f_globals.get("__name__", "").startswith(inside):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, DesignWarning, stacklevel=level)
+    warnings.warn(message, DesignWarning, stacklevel=users_frame()[1] + 1)
 
 
 def counted(count: Any, singular: str, plural: str | None = None) -> str:

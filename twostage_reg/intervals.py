@@ -26,9 +26,19 @@ def critical_values(alpha: float, df: Floats) -> Floats:
     return -np.where(normal, special.ndtri(alpha / 2), special.stdtrit(np.where(normal, 1, df), alpha / 2))
 
 
-def estimates_table(estimates: Floats, errors: Floats, df: Floats, alpha: float, index: pd.Index) -> pd.DataFrame:
+def estimates_table(
+    estimates: Floats, errors: Floats, df: Floats, alpha: float, index: pd.Index
+) -> pd.DataFrame:
     with np.errstate(divide="ignore", invalid="ignore"):
         statistics = estimates / errors
     margin = critical_values(alpha, df) * errors
-    columns = [estimates, errors, df, statistics, p_values(statistics, df), estimates - margin, estimates + margin]
+    columns = [
+        estimates,
+        errors,
+        df,
+        statistics,
+        p_values(statistics, df),
+        estimates - margin,
+        estimates + margin,
+    ]
     return pd.DataFrame(np.column_stack(columns), index=index.copy(), columns=COLUMNS.copy())

@@ -15,7 +15,9 @@ def encode(values: Any, name: Any, *, sort: bool = False) -> tuple[Ints, pd.Inde
     try:
         codes, labels = pd.factorize(values, sort=sort)
     except TypeError as error:
-        raise DesignError(f"{name!r} holds values that cannot serve as labels ({error}). Use numbers or text.") from None
+        raise DesignError(
+            f"{name!r} holds values that cannot serve as labels ({error}). Use numbers or text."
+        ) from None
     if isinstance(labels, pd.CategoricalIndex):
         labels = labels.categories.take(labels.codes)
     if labels.dtype.kind == "f" and len(labels):

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from ..covariance import COV_TYPES, WORKING_MODELS
-from ..errors import check_choice
+from ..errors import check_choice, warn
 from .request import Request, unsupported
 
 
@@ -44,5 +44,8 @@ def robust(
     packages = {kind.__module__.partition(".")[0] for kind in type(fitted).__mro__}
     for library in ("linearmodels", "statsmodels"):
         if library in packages:
-            return import_module(f".{library}", __package__).adapt(fitted, request)
+            results = import_module(f".{library}", __package__).adapt(fitted, request)
+            for note in results._inference.missing_error_notes():
+                warn(note)
+            return results
     raise unsupported(fitted)

@@ -56,7 +56,9 @@ class Inference:
     def table(self, alpha: float = 0.05) -> pd.DataFrame:
         return estimates_table(self.params, self.errors, self.df, alpha, pd.Index(self.names))
 
-    def joint_test(self, restrictions: Floats, values: Floats | float = 0, small_sample: bool = True) -> JointTest:
+    def joint_test(
+        self, restrictions: Floats, values: Floats | float = 0, small_sample: bool = True
+    ) -> JointTest:
         """A test that the user asked for, with a warning where it is missing or doubtful."""
         test = self.sandwich.joint_test(restrictions, restrictions @ self.params - values, small_sample)
         if np.isnan(test.f_value):
@@ -70,7 +72,12 @@ class Inference:
 
     def test_all_but(self, constant: int | None) -> JointTest:
         """The summary's test that every coefficient except the constant is zero."""
-        tested = np.delete(np.eye(self.params.size), [] if constant is None else [constant], axis=0)
+        return self.automatic_test(
+            np.delete(np.eye(self.params.size), [] if constant is None else [constant], axis=0)
+        )
+
+    def automatic_test(self, tested: Floats) -> JointTest:
+        """A test that nobody asked for: NaN, without a warning, where it is impossible or slow."""
         if not 0 < len(tested) <= LARGEST_AUTOMATIC_TEST:
             return JointTest(np.nan, len(tested))
         return self.sandwich.joint_test(tested, tested @ self.params, self.use_t)
@@ -112,7 +119,9 @@ def describe(cov_type: str, n_clusters: int | None, use_t: bool, working_model: 
     """The sentence under a summary. Without `n_clusters`, each row is a cluster."""
     scope = "each row its own cluster" if n_clusters is None else counted(n_clusters, "cluster")
     model = f", {working_model} working model" if working_model else ""
-    tests = "Satterthwaite degrees of freedom, and joint tests are HTZ" if use_t else "the normal distribution"
+    tests = (
+        "Satterthwaite degrees of freedom, and joint tests are HTZ" if use_t else "the normal distribution"
+    )
     return f"Standard errors are {cov_type} ({scope}{model}). Tests use {tests}."
 
 

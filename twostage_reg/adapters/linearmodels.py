@@ -7,10 +7,11 @@ import pandas as pd
 from linearmodels.iv import IV2SLS, AbsorbingLS
 from linearmodels.panel import PanelOLS, PooledOLS
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..covariance import Effect, Projection
 from ..errors import DesignError
 from .groups import FittedRows, cluster_codes
+from .inference import Inference
 from .linearmodels_results import with_inference
 from .request import Request, unsupported
 
@@ -28,13 +29,21 @@ class Regression(NamedTuple):
 
 
 def adapt(fitted: Any, request: Request) -> Any:
+    inference, clusters = infer(fitted, request)
+    return with_inference(fitted, inference, request, clusters)
+
+
+def infer(fitted: Any, request: Request) -> tuple[Inference, Ints]:
+    """The inference, and the cluster code of each row."""
     model = getattr(fitted, "model", None)
     readers = {PanelOLS: _panel, PooledOLS: _panel, AbsorbingLS: _absorbing, IV2SLS: _instrumental}
     if type(model) not in readers:
         raise unsupported(fitted)
     names, params = list(fitted.params.index), fitted.params.to_numpy(float)
     if not names:
-        raise DesignError("The model has only absorbed effects, so there is nothing to test. Add a regressor.")
+        raise DesignError(
+            "The model has only absorbed effects, so there is nothing to test. Add a regressor."
+        )
     outcome, exog, weights, rows, effects, projected = readers[type(model)](model, names)
     clusters = cluster_codes(request.groups, rows)
     weighted = bool(np.ptp(weights))
@@ -42,10 +51,14 @@ def adapt(fitted: Any, request: Request) -> Any:
 
     # With absorbed intercepts, linearmodels' constant is their weighted mean.
     has_intercepts = any(effect.values is None for effect in effects)
-    constant = np.flatnonzero((np.ptp(exog, axis=0) == 0) & exog[0].astype(bool))[:1] if has_intercepts else []
+    constant = (
+        np.flatnonzero((np.ptp(exog, axis=0) == 0) & exog[0].astype(bool))[:1] if has_intercepts else []
+    )
     slopes = np.delete(np.arange(len(names)), constant)
     sweep_within = None if weighted and request.working_model == "identity" else clusters
-    projection = Projection((exog if projected is None else projected)[:, slopes], weights, effects, sweep_within)
+    projection = Projection(
+        (exog if projected is None else projected)[:, slopes], weights, effects, sweep_within
+    )
     correction = projection.solve(resid)
     resid = correction.resid if projected is None else resid - exog @ correction.slopes
     if len(constant) and projection.absorber is not None:
@@ -55,12 +68,14 @@ def adapt(fitted: Any, request: Request) -> Any:
     else:
         sandwich = request.sandwich(projection, resid, clusters)
     inference = request.inference(params, names, sandwich, weighted)
-    if (np.abs(correction.slopes) > INACCURATE * inference.errors[slopes] + 1e-6 * np.abs(params[slopes])).any():
+    if (
+        np.abs(correction.slopes) > INACCURATE * inference.errors[slopes] + 1e-6 * np.abs(params[slopes])
+    ).any():
         raise DesignError(
             "linearmodels lost accuracy on this design: its coefficients are not the least-squares solution. "
             "Centre or rescale columns of very different size, and fit again."
         )
-    return with_inference(fitted, inference, request, clusters)
+    return inference, clusters
 
 
 def _factor(labels: Any) -> Effect:
@@ -76,7 +91,9 @@ def _panel(model: Any, names: list[str]) -> Regression:
     if getattr(model, "other_effects", False):
         effects += [_factor(column) for column in model._other_effect_cats.values2d.T]
     if len(names) != known.shape[1]:
-        raise DesignError("The model was fitted again with other columns since these results. Use the newer ones.")
+        raise DesignError(
+            "The model was fitted again with other columns since these results. Use the newer ones."
+        )
     rows = FittedRows(np.asarray(model.not_null).ravel(), model.dependent.index, known)
     outcome, weights = model.dependent.values2d.ravel(), model.weights.values2d.ravel()
     return Regression(outcome, np.asarray(model.exog.values2d, float), weights.astype(float), rows, effects)
@@ -91,9 +108,13 @@ def _absorbing(model: Any, names: list[str]) -> Regression:
         codes = everyone
         for _, column in term.cat.items():
             codes = _factor(codes * len(column.cat.categories) + column.cat.codes.to_numpy()).codes
-        effects += [Effect(codes, column.to_numpy(float)) for _, column in term.cont.items()] or [Effect(codes)]
+        effects += [Effect(codes, column.to_numpy(float)) for _, column in term.cont.items()] or [
+            Effect(codes)
+        ]
     exog = model.exog.pandas
-    rows = _iv_rows(model, pd.concat([categories.set_axis(exog.index), exog], axis=1) if categories.size else exog)
+    rows = _iv_rows(
+        model, pd.concat([categories.set_axis(exog.index), exog], axis=1) if categories.size else exog
+    )
     outcome, weights = model.dependent.ndarray.ravel(), model.weights.ndarray.ravel()
     return Regression(outcome, exog[names].to_numpy(float), weights.astype(float), rows, effects)
 
@@ -104,9 +125,13 @@ def _instrumental(model: Any, _names: list[str]) -> Regression:
     first_stage = Projection(np.column_stack([exog, model.instruments.ndarray]).astype(float), weights)
     projected = np.column_stack([exog, *(column - first_stage.solve(column).resid for column in endog.T)])
     rows = _iv_rows(model, model.exog.pandas)
-    return Regression(model.dependent.ndarray.ravel(), np.column_stack([exog, endog]), weights, rows, [], projected)
+    return Regression(
+        model.dependent.ndarray.ravel(), np.column_stack([exog, endog]), weights, rows, [], projected
+    )
 
 
 def _iv_rows(model: Any, known: pd.DataFrame) -> FittedRows:
     labelled = isinstance(model.dependent.original, pd.Series | pd.DataFrame)
-    return FittedRows(~np.asarray(model._drop_locs).ravel(), model.dependent.pandas.index if labelled else None, known)
+    return FittedRows(
+        ~np.asarray(model._drop_locs).ravel(), model.dependent.pandas.index if labelled else None, known
+    )

@@ -52,7 +52,9 @@ class _RobustMixin:
         bounds = self._inference.table(1 - level)[["ci_lower", "ci_upper"]]
         return pd.DataFrame(bounds.to_numpy(), self.params.index, ["lower", "upper"])
 
-    def wald_test(self, restriction: Any = None, value: Any = None, *, formula: Any = None) -> WaldTestStatistic:
+    def wald_test(
+        self, restriction: Any = None, value: Any = None, *, formula: Any = None
+    ) -> WaldTestStatistic:
         """The HTZ test that ``restriction @ params == value``, or of a formula such as "a = b = 0"."""
         if (restriction is None) == (formula is None):
             raise DesignError("Give either restriction or formula, and not both.")
@@ -139,13 +141,21 @@ class RobustFirstStageResults(FirstStageResults):
 
     def __init__(self, model: Any, request: Request) -> None:
         config = {"clusters": request.groups, "debiased": True}
-        super().__init__(model.dependent, model.exog, model.endog, model.instruments, model.weights, "clustered", config)
+        super().__init__(
+            model.dependent, model.exog, model.endog, model.instruments, model.weights, "clustered", config
+        )
         self._request = request
 
     @cached_property
     def individual(self) -> dict[str, Any]:
-        exog = pd.concat([self.exog.pandas, self.instr.pandas], axis=1) if self.exog.shape[1] else self.instr.pandas
-        return {str(name): _least_squares(y, exog, self, self._request) for name, y in self.endog.pandas.items()}
+        exog = (
+            pd.concat([self.exog.pandas, self.instr.pandas], axis=1)
+            if self.exog.shape[1]
+            else self.instr.pandas
+        )
+        return {
+            str(name): _least_squares(y, exog, self, self._request) for name, y in self.endog.pandas.items()
+        }
 
     @cached_property
     def diagnostics(self) -> pd.DataFrame:

@@ -21,7 +21,10 @@ def register() -> None:
     ``.fit(cov_type="CR2", cov_kwds={"groups": g})`` and ``.get_robustcov_results("CR2", groups=g)``
     then do what `robust` does. Every other covariance type is left alone. A second call does nothing.
     """
-    patches = {(RegressionModel, "fit"): _patched_fit, (RegressionResults, "get_robustcov_results"): _patched_get}
+    patches = {
+        (RegressionModel, "fit"): _patched_fit,
+        (RegressionResults, "get_robustcov_results"): _patched_get,
+    }
     for (owner, name), patch in patches.items():
         if (owner, name) not in _originals:
             original = _originals[owner, name] = vars(owner)[name]
@@ -41,7 +44,9 @@ def _is_ours(cov_type: Any) -> bool:
 
 def _adapted(fitted: Any, cov_type: str, use_t: bool | None, keywords: dict[str, Any]) -> Any:
     if unknown := sorted(set(keywords) - set(KEYWORDS)):
-        raise DesignError(f"{cov_type} does not take {', '.join(unknown)}. Its keywords are {', '.join(KEYWORDS)}.")
+        raise DesignError(
+            f"{cov_type} does not take {', '.join(unknown)}. Its keywords are {', '.join(KEYWORDS)}."
+        )
     keywords = keywords | ({} if use_t is None else {"use_t": use_t})
     return robust(fitted, cov_type=cov_type, **keywords)
 
@@ -53,14 +58,18 @@ def _patched_fit(original: Callable[..., Any]) -> Callable[..., Any]:
         call = signature.bind(*args, **options)
         if not _is_ours(call.arguments.get("cov_type")):
             return original(*args, **options)
-        cov_type, use_t, keywords = (call.arguments.pop(name, None) for name in ("cov_type", "use_t", "cov_kwds"))
+        cov_type, use_t, keywords = (
+            call.arguments.pop(name, None) for name in ("cov_type", "use_t", "cov_kwds")
+        )
         return _adapted(original(*call.args, **call.kwargs), cov_type, use_t, dict(keywords or {}))
 
     return fit
 
 
 def _patched_get(original: Callable[..., Any]) -> Callable[..., Any]:
-    def get_robustcov_results(self: Any, cov_type: str = "HC1", use_t: bool | None = None, **keywords: Any) -> Any:
+    def get_robustcov_results(
+        self: Any, cov_type: str = "HC1", use_t: bool | None = None, **keywords: Any
+    ) -> Any:
         if not _is_ours(cov_type):
             return original(self, cov_type, use_t, **keywords)
         return _adapted(self, cov_type, use_t, keywords)._results  # unlabelled, as for statsmodels' own types

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..arrays import Floats, Ints
 from ..covariance import Projection, Sandwich
-from ..errors import DesignError, warn
+from ..errors import DesignError
 from .inference import Inference, describe
 
 
@@ -23,13 +23,12 @@ class Request:
         options: dict[str, Any] = {"cov_type": self.cov_type, "working_model": self.working_model}
         return Sandwich(projection, resid, clusters, level_shares=level_shares, **options)
 
-    def inference(self, params: Floats, names: Sequence[str], sandwich: Sandwich, weighted: bool) -> Inference:
+    def inference(
+        self, params: Floats, names: Sequence[str], sandwich: Sandwich, weighted: bool
+    ) -> Inference:
         n_clusters = None if self.groups is None else sandwich.n_clusters
         text = describe(self.cov_type, n_clusters, self.use_t, self.working_model if weighted else None)
-        inference = Inference(params, [str(name) for name in names], sandwich, self.cov_type, self.use_t, text)
-        for note in inference.missing_error_notes():
-            warn(note)
-        return inference
+        return Inference(params, [str(name) for name in names], sandwich, self.cov_type, self.use_t, text)
 
 
 def unsupported(fitted: Any) -> DesignError:

@@ -31,7 +31,9 @@ def adapt(fitted: Any, request: Request) -> RobustResultsWrapper:
     resid = model.endog - exog @ params
     weights = None if isinstance(model, OLS) else np.asarray(model.weights, float)
     if not np.isfinite(resid).all():
-        raise DesignError('The fit has missing or infinite residuals. Clean the data, or pass missing="drop".')
+        raise DesignError(
+            'The fit has missing or infinite residuals. Clean the data, or pass missing="drop".'
+        )
     used = None if weights is None or weights.all() else weights > 0
     clusters = cluster_codes(request.groups, _fitted_rows(model), used)
     if weights is not None and used is not None:
@@ -43,7 +45,9 @@ def adapt(fitted: Any, request: Request) -> RobustResultsWrapper:
     inference = request.inference(params.copy(), model.exog_names, sandwich, weights is not None)
     if used is not None:
         inference.description += f" Not counted: {counted((~used).sum(), 'row')} of zero weight."
-    rounding = 1e-9 * np.abs(params) + 1e-12 * np.linalg.norm(projection.to_slopes, axis=1) * np.linalg.norm(model.endog)
+    rounding = 1e-9 * np.abs(params) + 1e-12 * np.linalg.norm(projection.to_slopes, axis=1) * np.linalg.norm(
+        model.endog
+    )
     if (np.abs(correction.slopes) > INACCURATE * inference.errors + rounding).any():
         inference.params += correction.slopes
         warn(
@@ -61,4 +65,6 @@ def _fitted_rows(model: WLS) -> FittedRows:
     kept = np.ones(len(model.endog) + len(dropped), bool)
     kept[dropped] = False
     labels = model.data.row_labels
-    return FittedRows(kept, labels if isinstance(labels, pd.Index) else None, getattr(model.data, "frame", None))
+    return FittedRows(
+        kept, labels if isinstance(labels, pd.Index) else None, getattr(model.data, "frame", None)
+    )

@@ -81,7 +81,12 @@ class RobustResults(RegressionResults):
         return intervals if cols is None else intervals[cols]
 
     def cov_params(
-        self, r_matrix: Any = None, column: Any = None, scale: Any = None, cov_p: Any = None, other: Any = None
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: Any = None,
+        cov_p: Any = None,
+        other: Any = None,
     ) -> Any:
         """The robust covariance of the coefficients, or of the combinations in `r_matrix`."""
         if r_matrix is None or column is not None or cov_p is not None:
@@ -104,7 +109,9 @@ class RobustResults(RegressionResults):
         statistic = (effect - values) / errors
         if use_t:
             return ContrastResults(effect=effect, t=statistic, sd=errors, df_denom=df)
-        return ContrastResults(effect=effect, statistic=statistic, sd=errors, df_denom=df, distribution="norm")
+        return ContrastResults(
+            effect=effect, statistic=statistic, sd=errors, df_denom=df, distribution="norm"
+        )
 
     def wald_test(
         self,
@@ -174,7 +181,12 @@ class RobustResults(RegressionResults):
         return summary
 
     def summary2(
-        self, yname: Any = None, xname: Any = None, title: Any = None, alpha: float = 0.05, float_format: str = "%.4f"
+        self,
+        yname: Any = None,
+        xname: Any = None,
+        title: Any = None,
+        alpha: float = 0.05,
+        float_format: str = "%.4f",
     ) -> Any:
         """statsmodels' second summary, with degrees of freedom for each coefficient."""
         summary = super().summary2(yname, xname, title, alpha, float_format)
@@ -198,7 +210,9 @@ class RobustResults(RegressionResults):
         if not self.k_constant:
             notes.append("R-squared is not centred, since the model has no constant.")
         if np.isnan(self.fvalue) and self._overall_test.df_num:
-            notes.append("No F statistic: there are too many coefficients. Use f_test() on those of interest.")
+            notes.append(
+                "No F statistic: there are too many coefficients. Use f_test() on those of interest."
+            )
         return notes
 
     def _restrictions(self, r_matrix: Any, cov_p: Any) -> tuple[Floats, Floats]:

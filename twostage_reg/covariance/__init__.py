@@ -7,4 +7,13 @@ from .absorption import Effect
 from .projection import Projection, Solution
 from .sandwich import COV_TYPES, WORKING_MODELS, Classical, JointTest, Sandwich
 
-__all__ = ["COV_TYPES", "WORKING_MODELS", "Classical", "Effect", "JointTest", "Projection", "Sandwich", "Solution"]
+__all__ = [
+    "COV_TYPES",
+    "WORKING_MODELS",
+    "Classical",
+    "Effect",
+    "JointTest",
+    "Projection",
+    "Sandwich",
+    "Solution",
+]

@@ -48,7 +48,9 @@ def divide_effects(
     for index, factor in enumerate(effects):
         if factor.values is None:
             others = [(e, nested[index] and nested[i]) for i, e in enumerate(effects) if i != index]
-            plans.append((factor, [e for e, swept in others if swept], [e for e, swept in others if not swept]))
+            plans.append(
+                (factor, [e for e, swept in others if swept], [e for e, swept in others if not swept])
+            )
     if not plans:
         return None, [], list(effects)
     return min(plans, key=lambda plan: (sum(e.n_levels for e in plan[2]), -plan[0].n_levels))

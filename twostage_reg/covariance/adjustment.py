@@ -55,7 +55,9 @@ def _pseudo_power(values: Floats, null: Flags, power: float) -> Floats:
     return np.where(null, 0, np.where(null, 1, values) ** power)
 
 
-def _by_series(layout: Layout, z: Floats, signs: Floats, vectors: Floats, power: float) -> tuple[Floats, Flags]:
+def _by_series(
+    layout: Layout, z: Floats, signs: Floats, vectors: Floats, power: float
+) -> tuple[Floats, Flags]:
     """The result for clusters near the identity, and which clusters are too far from it."""
     across = z.transpose(0, 2, 1)
     by_rows = layout.height <= signs.size

@@ -53,7 +53,9 @@ class Blocks:
             return self.layout.view(self.dense)
         in_slot = self.sparse.slots == np.arange(self.sparse.n_slots)[:, None]
         halves = zip(np.split(self.dense, len(self.sparse.values)), self.sparse.values, strict=True)
-        return self.layout.view(np.concatenate([p for half, values in halves for p in (half, in_slot * values)]))
+        return self.layout.view(
+            np.concatenate([p for half, values in halves for p in (half, in_slot * values)])
+        )
 
     def level_sums(self, vectors: Floats) -> Floats:
         """The sparse columns' products with (vectors, places), as (clusters, vectors, columns)."""
@@ -70,7 +72,9 @@ class Blocks:
         """Z_g S Z_g' times a vector of places, never forming Z_g."""
         assert self.sparse is not None
         dense = self.layout.view(self.dense)
-        sums = self.signs(len(self.dense))[:, None] * (dense.transpose(0, 2, 1) @ self.layout.view(vector[None]))
+        sums = self.signs(len(self.dense))[:, None] * (
+            dense.transpose(0, 2, 1) @ self.layout.view(vector[None])
+        )
         result = self.layout.flatten((dense @ sums)[:, :, 0])
         entries = self._entries()
         for sign, values in zip((-1, 1), self.sparse.values, strict=False):
@@ -114,7 +118,9 @@ class StackedRows:
         layout, slots = self.stack.layout, self.stack.slots
         assert slots is not None
         levels = np.zeros((layout.count, int(slots.max()) + 1), int)
-        levels[np.arange(layout.count)[:, None, None], layout.view(slots[None])] = layout.view(self.codes[None])
+        levels[np.arange(layout.count)[:, None, None], layout.view(slots[None])] = layout.view(
+            self.codes[None]
+        )
         return LevelColumns(slots, values, levels)
 
     def whitened_blocks(self, with_levels: bool) -> Blocks:

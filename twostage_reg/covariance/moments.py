@@ -42,7 +42,9 @@ def entry_moments(
     step = max(1, PASS_ELEMENTS // per_pair)
     moments = []
     for first in range(0, left.size, step):
-        used, pairs = np.unique([left[first : first + step], right[first : first + step]], return_inverse=True)
+        used, pairs = np.unique(
+            [left[first : first + step], right[first : first + step]], return_inverse=True
+        )
         moments.append(_one_pass(stacks, contrasts[used], _Pairs(*pairs.reshape(2, -1)), levels_cross))
     mean, variance = np.concatenate(moments, axis=1)
     return mean, variance
@@ -108,7 +110,9 @@ def _within_cluster(products: Floats) -> Floats:
     return (products[0] * products[1] + products[2] ** 2).sum(axis=1)
 
 
-def _one_pass(stacks: Sequence[AdjustedStack], contrasts: Floats, pairs: _Pairs, levels_cross: bool) -> Floats:
+def _one_pass(
+    stacks: Sequence[AdjustedStack], contrasts: Floats, pairs: _Pairs, levels_cross: bool
+) -> Floats:
     signs = stacks[0].blocks.signs(len(stacks[0].blocks.dense))
     n_signs = 1 + stacks[0].blocks.two_signs
     mean, variance = np.zeros((2, pairs.indices[0].size))
@@ -168,7 +172,9 @@ def _through_levels(
     """The terms that involve absorbed levels shared between clusters, each cluster with itself included."""
     n_signs = 1 + stacks[0].blocks.two_signs
     levels = [stack.blocks.sparse.levels for stack in stacks if stack.blocks.sparse is not None]
-    columns = np.concatenate([np.hstack([n_signs * each + s for s in range(n_signs)]).ravel() for each in levels])
+    columns = np.concatenate(
+        [np.hstack([n_signs * each + s for s in range(n_signs)]).ravel() for each in levels]
+    )
     per_cluster = np.repeat([n_signs * each.shape[1] for each in levels], [len(each) for each in levels])
     starts = np.concatenate([[0], np.cumsum(per_cluster)])
     shape = (len(dense), int(columns.max()) + 1)
@@ -194,6 +200,8 @@ def _through_levels(
         else:
             left_signed, right_signed = matrix(s, signed=True), matrix(t, signed=True)
             mixed = left_signed @ right.T
-            total += mixed.multiply(mixed.T).sum() + (left_signed @ left.T).multiply(right_signed @ right.T).sum()
+            total += (
+                mixed.multiply(mixed.T).sum() + (left_signed @ left.T).multiply(right_signed @ right.T).sum()
+            )
         totals.append(total)
     return np.array(totals)

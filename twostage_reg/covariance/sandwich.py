@@ -168,7 +168,9 @@ class Sandwich:
             )
         return entry_moments(self._stacks, coordinates, left, right, self._levels_cross)
 
-    def _choose_coordinates(self, projection: Projection, level_shares: Floats | None) -> tuple[slice, Floats]:
+    def _choose_coordinates(
+        self, projection: Projection, level_shares: Floats | None
+    ) -> tuple[slice, Floats]:
         """Orthonormal influence vectors that span the parameters', so that units cannot cost digits.
 
         Returns which columns of the dense basis are among them, and the rest as rows over the levels.
@@ -262,7 +264,9 @@ def _orthonormal_restrictions(coordinates: Floats, deviations: Floats) -> tuple[
     """The same hypothesis as independent, orthonormal restrictions."""
     lengths = np.linalg.norm(coordinates, axis=1)
     if not lengths.all():
-        raise DesignError("A restriction has only zeros, so it says nothing about the coefficients. Remove it.")
+        raise DesignError(
+            "A restriction has only zeros, so it says nothing about the coefficients. Remove it."
+        )
     left, values, right = np.linalg.svd(coordinates / lengths[:, None], full_matrices=False)
     kept = values > RANK_TOLERANCE * values[0]
     deviations = deviations / lengths

@@ -1,0 +1,1 @@
+"""Who is in which cell, stratum and weight, and every check of the input."""

@@ -1,0 +1,88 @@
+"""Predictions whose slopes are learned on rows outside the experiment."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..errors import DesignError, counted, some
+from .columns import Rows, gaps, plain
+from .formula import Covariates, Formula
+from .roster import Roster
+
+# On centred columns of unit length, a singular value below this marks collinear covariates.
+COLLINEAR = 1e-10
+
+
+class Holdout:
+    """Plain OLS of the outcome on an intercept and the formula's covariates."""
+
+    def __init__(self, data: Any, formula: Formula, columns: list[str], roster: Roster) -> None:
+        if not isinstance(data, pd.DataFrame):
+            raise DesignError(
+                f"holdout= takes a pandas DataFrame, not a {type(data).__name__}. Convert it first."
+            )
+        self.notes: list[str] = []
+        rows = Rows(data)
+        self._note_overlap(rows, roster)
+        if absent := [name for name in columns if name not in rows]:
+            raise DesignError(
+                f"The hold-out has no column {absent[0]!r}. It needs the outcome and every covariate."
+            )
+        given = {name: rows.column(name, "in the hold-out").reset_index(drop=True) for name in columns}
+        complete = np.ones(len(data), bool)
+        for name in formula.names_needing_values():
+            if name in given:
+                complete &= ~gaps(given[name])
+        if not complete.all():
+            if roster.options.missing == "raise":
+                raise DesignError(
+                    f'The hold-out has gaps in {counted((~complete).sum(), "row")}. Use missing="drop".'
+                )
+            self.notes.append(f"Left out {counted((~complete).sum(), 'hold-out row')} with missing values.")
+        if complete.sum() < 2:
+            raise DesignError(
+                f"The hold-out has {counted(complete.sum(), 'complete row')}. Give a larger one."
+            )
+        frame = pd.DataFrame({name: plain(values[complete]) for name, values in given.items()})
+        frame = frame.assign(primary=0.0, spillover=0.0)
+        self._covariates = Covariates(formula, frame)
+        self._learn(formula.outcome_values(frame), self._covariates.matrix(frame))
+        self.size = len(frame)
+
+    def predict(self, frame: pd.DataFrame) -> Floats:
+        for name, values in self._covariates.unseen_categories(frame).items():
+            raise DesignError(
+                f"{name} takes the values {values} in the experiment but not in the hold-out, so they have no "
+                "coefficient. Merge them with other categories in both, or drop the term."
+            )
+        return self._intercept + (self._covariates.matrix(frame) - self._centre) @ self._slopes
+
+    def _learn(self, outcome: Floats, exog: Floats) -> None:
+        if (wrong := ~(np.isfinite(outcome) & np.isfinite(exog).all(axis=1))).any():
+            raise DesignError(
+                f"The formula gives an infinite or undefined value in {counted(wrong.sum(), 'hold-out row')}. "
+                "Correct or drop them."
+            )
+        self._intercept, self._centre = outcome.mean(), exog.mean(axis=0)
+        lengths = np.linalg.norm(exog - self._centre, axis=0)
+        lengths[np.ptp(exog, axis=0) == 0] = np.inf
+        scaled = (exog - self._centre) / lengths
+        slopes, _, rank, _ = np.linalg.lstsq(scaled, outcome - self._intercept, rcond=COLLINEAR)
+        if rank < exog.shape[1]:
+            redundant = np.abs(np.linalg.svd(np.linalg.qr(scaled, mode="r"))[2][rank:]).max(axis=0) > 1e-6
+            raise DesignError(
+                f"In the hold-out, {some(np.array(self._covariates.names)[redundant])} are constant or collinear, "
+                "so their slopes cannot be learned. Drop a term, or use a larger hold-out."
+            )
+        self._slopes = slopes / lengths
+
+    def _note_overlap(self, rows: Rows, roster: Roster) -> None:
+        if roster.options.cluster in rows:
+            shared = roster.ids.isin(rows.column(roster.options.cluster, "cluster=").dropna().unique())
+            if shared.any():
+                self.notes.append(
+                    f"The hold-out shares {roster.named(shared)} with the experiment. If they are the same "
+                    "people, the predictions depend on the assignment and the estimator is not unbiased."
+                )

@@ -1,0 +1,1 @@
+"""From a formula to design matrices to results."""

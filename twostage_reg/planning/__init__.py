@@ -1,0 +1,1 @@
+"""Before the data: populations, simulation, assignment and power."""

@@ -1,0 +1,1 @@
+"""Inference from the randomization alone. Nothing here imports `covariance` or `models`."""
