@@ -149,3 +149,22 @@ def test_ids_that_a_spreadsheet_rounded_are_caught(column):
 def test_labels_that_are_nearly_the_same_stay_apart_with_a_warning(twins, column):
     with pytest.warns(tsr.DesignWarning, match="count as different"):
         assert column(*twins, text_columns="x") == twins
+
+
+@pytest.mark.parametrize("cell", ["1_0", "1-2", "2\n3", "e", "1.2.3"])
+def test_long_decimals_do_not_excuse_a_stray_cell(cell, column):
+    with pytest.raises(tsr.DesignError, match="in row 4"):
+        column("0.1234567", "0.7654321", cell)
+
+
+def test_a_stray_word_among_yes_and_no_is_named(column):
+    cells = ["Yes", "No", "Yes", "No", "Yse"]
+    with pytest.warns(tsr.DesignWarning, match="'Yse' in row 6"):
+        assert column(*cells) == cells
+    with pytest.raises(tsr.DesignError, match="'Yse' in row 6"):
+        column(*cells, number_columns="x")
+
+
+def test_tabs_say_nothing_about_the_decimal_mark(column):
+    with pytest.raises(tsr.DesignError, match="decimals or thousands"):
+        column("1.234", "950", delimiter="\t")

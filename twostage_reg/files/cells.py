@@ -4,6 +4,7 @@ import datetime
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
@@ -39,7 +40,7 @@ class Column:
 class Table:
     """The chosen columns, and what the rest of the file says about how to read them."""
 
-    columns: list[Column]
+    columns: Iterable[Column]  # may be made one at a time, to save memory
     sample: list[Row] = field(default_factory=list)
     delimiter: str | None = None
 
@@ -54,7 +55,7 @@ def tidy(text: str) -> str:
 def as_cell(value: Any) -> Cell:
     """A stored value as a CSV file would hold it."""
     if isinstance(value, str):
-        return value
+        return value.replace("\0", "")
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
     if isinstance(value, Decimal):

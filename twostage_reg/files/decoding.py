@@ -57,10 +57,9 @@ def _unmarked_utf16(start: bytes) -> str | None:
 
 def report_guess(guessed: str, texts: Iterable[str]) -> None:
     """Say so if guessed characters reach the result, and refuse them if they spell no Western word."""
-    letter = f"[{re.escape(guessed)}]"
-    affected = list(filter(re.compile(letter).search, texts))
+    affected = list(filter(re.compile(f"[{re.escape(guessed)}]").search, texts))
     remedy = f"name its code page, as in {option('encoding', 'cp1252')}; {_CODE_PAGES}."
-    for text in filter(re.compile(letter + "{4}").search, affected):
+    for text in filter(re.compile(r"[^\0-\x7f]{4}").search, affected):
         raise DesignError(f"The file is not UTF-8, and as Western text it holds {text!r}. Please {remedy}")
     if affected:
         warn(

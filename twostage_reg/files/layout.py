@@ -15,8 +15,9 @@ from .request import Request, folded, option
 
 SAMPLE_ROWS = 200
 _LONGEST_FOOTER = 20
-# Small batches let the cells of unused columns, and repeats of a value, be freed as we go.
-_BATCH_ROWS = 2_000
+# Few enough to stay in the processor's cache while they are turned into columns.
+_BATCH_ROWS = 250
+_Batch = str | tuple[Cell, ...]
 _YEAR = re.compile(r"(19|20)\d\d")
 _NOTE = re.compile(r"# |(notes?|sources?):", re.IGNORECASE)
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
@@ -41,13 +42,15 @@ def find_table(rows: Iterable[Row], request: Request) -> Table:
     names = [name or f"column_{at + 1}" for at, name in enumerate(given)]
     choices = request.choose(names)
     body = _aligned(_without_footer(chain(sample, filled), sample), header, sample)
-    numbers, cells = _collect(body, {choice.position for choice in choices})
-    columns = [
-        Column(choice, pd.Series(cells[choice.position], index=numbers, dtype=object))
-        for choice in choices
-        if given[choice.position] or choice.asked_for or not _is_blank(cells[choice.position])
-    ]
-    return Table(columns, sample)
+    numbers, batches = _collect(body, {choice.position for choice in choices})
+
+    def columns() -> Iterator[Column]:
+        for choice in choices:
+            cells = list(chain.from_iterable(map(_unpacked, batches[choice.position])))
+            if given[choice.position] or choice.asked_for or not _is_blank(cells):
+                yield Column(choice, pd.Series(cells, index=numbers, dtype=object))
+
+    return Table(columns(), sample)
 
 
 def _is_blank(cells: Iterable[Cell]) -> bool:
@@ -173,13 +176,24 @@ def _aligned(rows: Iterable[Row], header: Row, sample: list[Row]) -> Iterator[Ro
         yield number, cells
 
 
-def _collect(rows: Iterator[Row], positions: set[int]) -> tuple[np.ndarray, dict[int, np.ndarray]]:
+def _collect(rows: Iterator[Row], positions: set[int]) -> tuple[np.ndarray, dict[int, list[_Batch]]]:
     numbers: list[int] = []
-    parts: dict[int, list[np.ndarray]] = {at: [] for at in positions}
+    batches: dict[int, list[_Batch]] = {at: [] for at in positions}
     while batch := list(islice(rows, _BATCH_ROWS)):
         numbers += [number for number, _ in batch]
-        block = np.array([cells for _, cells in batch], dtype=object)
-        for at, part in parts.items():
-            codes, distinct = pd.factorize(block[:, at])
-            part.append(distinct[codes])
-    return np.array(numbers), {at: np.concatenate(part) for at, part in parts.items()}
+        for at, cells in enumerate(zip(*(cells for _, cells in batch), strict=True)):
+            if at in positions:
+                batches[at].append(_packed(cells))
+    return np.array(numbers), batches
+
+
+def _packed(cells: tuple[Cell, ...]) -> _Batch:
+    """One string takes a quarter of the memory of many. Decoding has removed every NUL."""
+    try:
+        return "\0".join(cells)  # type: ignore[arg-type]
+    except TypeError:
+        return cells
+
+
+def _unpacked(batch: _Batch) -> Iterable[Cell]:
+    return batch.split("\0") if isinstance(batch, str) else batch

@@ -33,6 +33,7 @@ class DecimalEvidence:
         # by a thousand: the delimiter must also be one that goes with that decimal mark.
         if self.proven == {other} and (self.delimiter == ";") == (other == ","):
             return other
-        if written == "." and self.delimiter != ";" and self.proven != {","}:
+        # Where the decimal mark is a comma, programs choose another delimiter.
+        if written == "." and self.delimiter == "," and self.proven != {","}:
             return "."
         return None

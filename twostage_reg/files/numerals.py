@@ -23,7 +23,6 @@ MISSING_NUMBERS = frozenset(
 )
 
 _CURRENCIES = "$€£¥₹"
-_UNIT = re.compile(f"[%{_CURRENCIES}]")
 # Full-width forms, the typographer's minus and apostrophe, and a line end inside a cell.
 _PLAIN = {0xFF01 + step: 0x21 + step for step in range(94)} | {0x2212: 0x2D, 0x2019: 0x27, 0x0A: 0x0D}
 
@@ -80,7 +79,7 @@ def proven_marks(columns: Iterable[str]) -> set[str]:
 
 
 def units(lines: str) -> set[str]:
-    return set(_UNIT.findall(lines))
+    return {unit for unit in f"%{_CURRENCIES}" if unit in lines}
 
 
 def as_python(lines: str, decimal: str) -> list[str]:
@@ -94,3 +93,17 @@ def as_python(lines: str, decimal: str) -> list[str]:
 def as_floats(spellings: list[str]) -> np.ndarray:
     """Python's own conversion is correctly rounded; the default of pandas is not."""
     return np.fromiter(map(float, spellings), dtype=float, count=len(spellings))
+
+
+def measurements(cells: list[str], decimal: str) -> np.ndarray | None:
+    """A shortcut for bare numbers with many decimals, which raise no question about ids or thousands."""
+    if not re.search(rf"\d{re.escape(decimal)}\d{{5,}}\n", "\n".join(cells[:1000])):
+        return None
+    lines = "\n".join(["nan" if text in MISSING_NUMBERS else text for text in cells])
+    if lines.replace("nan", "").encode().translate(None, f"0123456789eE+-\n{decimal}".encode()):
+        return None
+    try:
+        values = as_floats(lines.replace(",", ".").split("\n"))
+    except ValueError:
+        return None
+    return values if len(values) == len(cells) else None

@@ -16,7 +16,7 @@ from .marks import DecimalEvidence
 from .request import Request, option
 from .stored import convert_stored, read_parquet, read_spss, read_stata
 from .workbooks import read_xls, read_xlsx
-from .written import WrittenColumn
+from .written import convert_written
 
 # Contents decide, because exports are often misnamed: many an .xls is tab-separated text.
 _SIGNATURES = {
@@ -136,11 +136,9 @@ def _read(file: Path, request: Request) -> pd.DataFrame:
 
     evidence = DecimalEvidence(table)
     converted = {}
-    while table.columns:
-        # Taken off the list, so that each column's text is freed once it is converted.
-        column = table.columns.pop(0)
+    for column in table.columns:
         if column.cells.dtype == object:
-            converted[column.choice.name] = WrittenColumn(column, request, evidence).convert()
+            converted[column.choice.name] = convert_written(column, request, evidence)
         else:
             converted[column.choice.name] = convert_stored(column, request)
     if guessed:

@@ -72,16 +72,18 @@ def read_xls(content: bytes, request: Request) -> Table:
 
 
 def _check_archive(content: bytes) -> None:
-    """The listed sizes can be trusted, because zipfile never unpacks more than is listed."""
+    """Goes by the listed sizes: zipfile never returns more of a part than is listed."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         parts = archive.infolist()
     if not any(part.filename.endswith("workbook.xml") for part in parts):
         raise DesignError("This is an archive but no .xlsx workbook. Unpack it, or save it as .xlsx or CSV.")
     size = sum(part.file_size for part in parts)
-    if size > MAX_UNPACKED or size > max(RATIO_APPLIES_FROM, MAX_RATIO * len(content)):
+    # Part by part, so that a picture, which does not shrink, cannot hide a sheet that does.
+    inflated = sum(part.file_size for part in parts if part.file_size > MAX_RATIO * part.compress_size)
+    if size > MAX_UNPACKED or inflated > RATIO_APPLIES_FROM:
         raise DesignError(
             f"The workbook would unpack from {len(content) / MB:,.1f} MB to {size / MB:,.0f} MB. The limit "
-            f"is {MAX_UNPACKED // MB} MB, or {MAX_RATIO} times the size of the file. {_SAVE_AS_CSV}"
+            f"is {MAX_UNPACKED // MB} MB in all, and {MAX_RATIO}-fold for any part. {_SAVE_AS_CSV}"
         )
 
 

@@ -15,10 +15,20 @@ from .request import Request, option
 
 _SPREADSHEET_ERRORS = {UNCALCULATED, "#DIV/0!", "#NAME?", "#NUM!", "#REF!", "#SPILL!", "#VALUE!"}
 _ZERO_PADDED = re.compile(r"^0\d+$", re.MULTILINE)
+_RARE = 0.01  # of a column's rows
 _FRACTIONAL = re.compile("[.eEnI]")
 
 
-class WrittenColumn:
+def convert_written(column: Column, request: Request, evidence: DecimalEvidence) -> pd.Series:
+    decimal = request.decimal or ("," if evidence.delimiter == ";" else ".")
+    if evidence.delimiter and not column.choice.as_text and not request.na_values:
+        values = numerals.measurements(column.cells.tolist(), decimal)
+        if values is not None:
+            return pd.Series(values)
+    return _Spellings(column, request, evidence).convert()
+
+
+class _Spellings:
     """Works on the distinct spellings, and spreads the result over the rows at the end."""
 
     def __init__(self, column: Column, request: Request, evidence: DecimalEvidence) -> None:
@@ -42,6 +52,7 @@ class WrittenColumn:
         if not marks:
             if answers := labels.yes_no(self._texts[present]):
                 return self._spread(np.array([answers.get(text, np.nan) for text in self._texts]))
+            self._report_stray_answer(present)
             self._refuse_if_numeric(present, is_padded)
             return self._as_labels()
         if is_padded and lines.replace("\n", "").isdigit() and (written == present).all():
@@ -166,6 +177,21 @@ class WrittenColumn:
                 f"{option('na_values', first)} if it means missing, or "
                 f"{option('text_columns', self._name)} if the column holds labels or ids."
             )
+
+    def _report_stray_answer(self, present: np.ndarray) -> None:
+        """A rare third word among Yes and No may be a typing error or a real answer."""
+        counts = np.bincount(self._codes) * present
+        rare = present & (counts <= max(1, _RARE * counts.sum()))
+        common = self._texts[present & ~rare]
+        if not labels.yes_no(common):
+            return
+        strays = (text for text in self._texts[rare] if not labels.yes_no([*common, text]))
+        stray = next(strays, self._texts[rare][-1])
+        found = f"Column {self._name!r} holds {some(common)}, but also {self._cite(stray)}"
+        remedy = f"Correct the file, or pass {option('na_values', stray)} if it means missing"
+        if self._choice.as_number:
+            raise DesignError(f"{found}. {remedy}.")
+        warn(f"{found}, so it was read as text. {remedy}, or {option('text_columns', self._name)}.")
 
     def _refuse_spreadsheet_errors(self) -> None:
         for text in self._texts[self._among(_SPREADSHEET_ERRORS) & ~self._declared_missing]:
