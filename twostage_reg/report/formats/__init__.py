@@ -1,0 +1,1 @@
+"""One module per output format. Each turns a `Grid` into that format, and escapes every text for it."""
