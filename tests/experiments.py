@@ -65,3 +65,15 @@ def villages(shares=(0.25, 0.5, 0.75), per_arm=12, seed=0):
         }
     )
     return frame.iloc[rng.permutation(village.size)].reset_index(drop=True)
+
+
+def panel(firms=14, years=7, seed=0):
+    """An unbalanced panel indexed by firm and year, with weights `w` and an instrument `tool` for `b`."""
+    rng = np.random.default_rng(seed)
+    firm, year = np.divmod(np.delete(np.arange(firms * years), [3, 11, 12]), years)
+    a, tool, shock = rng.normal(size=(3, firm.size))
+    b = tool + 0.5 * shock + 0.5 * rng.normal(size=firm.size)
+    columns = {"firm": firm, "year": 2000 + year, "state": firm // 2, "a": a, "b": b, "tool": tool}
+    columns["y"] = a - b + rng.normal(size=firms)[firm] + shock
+    columns["w"] = rng.lognormal(sigma=0.5, size=firm.size)
+    return pd.DataFrame(columns, pd.MultiIndex.from_arrays([firm, 2000 + year], names=["entity", "time"]))

@@ -12,6 +12,13 @@ from .errors import DesignError, warn
 def encode(values: Any, name: Any, *, sort: bool = False) -> tuple[Ints, pd.Index]:
     """Codes from 0 up, and the label of each. Missing and blank labels get the code -1."""
     values = values if isinstance(values, pd.Series) else pd.Series(values)
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind == "i" and len(values):
+        numbers = values.to_numpy().astype(np.int64, copy=False)
+        lowest = int(numbers.min())
+        if int(numbers.max()) - lowest < 2 * numbers.size:  # counting is then much faster than hashing
+            offsets = numbers - lowest
+            used = np.bincount(offsets) > 0
+            return offsets if used.all() else renumber(used)[offsets], pd.Index(np.flatnonzero(used) + lowest)
     try:
         codes, labels = pd.factorize(values, sort=sort)
     except TypeError as error:

@@ -45,7 +45,7 @@ def robust(
     for library in ("linearmodels", "statsmodels"):
         if library in packages:
             results = import_module(f".{library}", __package__).adapt(fitted, request)
-            for note in results._inference.missing_error_notes():
+            for note in results._inference.error_notes():
                 warn(note)
             return results
     raise unsupported(fitted)

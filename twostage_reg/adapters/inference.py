@@ -16,6 +16,8 @@ from ..intervals import estimates_table
 LOW_DF = 4
 # The work of a Hotelling test grows with the square of its restrictions, so a summary skips larger ones.
 LARGEST_AUTOMATIC_TEST = 30
+# A variance that is short by a tenth turns a 95% interval into a 93.7% one.
+NOTABLE_SHORTFALL = 0.1
 
 
 @dataclass(eq=False)
@@ -82,8 +84,8 @@ class Inference:
             return JointTest(np.nan, len(tested))
         return self.sandwich.joint_test(tested, tested @ self.params, self.use_t)
 
-    def missing_error_notes(self, contrasts: Floats | None = None, names: Sequence[str] = ()) -> list[str]:
-        """Why some coefficients, or some of the given contrasts, have no standard error."""
+    def error_notes(self, contrasts: Floats | None = None, names: Sequence[str] = ()) -> list[str]:
+        """Why some coefficients, or some of the given contrasts, have no standard error or a biased one."""
         if contrasts is None:
             contrasts, names = np.eye(self.params.size), self.names
         identified, estimable = self.sandwich.is_identified(contrasts), self.sandwich.is_estimable(contrasts)
@@ -99,10 +101,17 @@ class Inference:
                 "one cluster shows (its own dummy or fixed effect, or a single treated cluster), so the "
                 "residuals cannot reveal its variance. The other standard errors are not affected."
             )
+        shortfall = self.sandwich.shortfall(contrasts)
+        if (biased := shortfall > NOTABLE_SHORTFALL).any():
+            notes.append(
+                f"CR2 understates the variance of {_listed(names, biased)} by up to {shortfall.max():.0%} under "
+                "the identity working model, because the weights vary within fixed effects that are nested in "
+                'clusters. Compare with working_model="whitened" or cov_type="CR3".'
+            )
         return notes
 
     def notes(self) -> list[str]:
-        return [self.description, *self.missing_error_notes(), *low_df_notes(self.df, self.names)]
+        return [self.description, *self.error_notes(), *low_df_notes(self.df, self.names)]
 
 
 def low_df_notes(df: Floats, names: Sequence[str]) -> list[str]:

@@ -102,7 +102,7 @@ class RobustResults(RegressionResults):
         effect, df = contrasts @ self.params, self._inference.contrast_df(contrasts, use_t)
         errors = np.sqrt(self._inference.sandwich.variances(contrasts))
         names = [f"c{index}" for index in range(effect.size)]
-        for note in self._inference.missing_error_notes(contrasts, names) + low_df_notes(df, names):
+        for note in self._inference.error_notes(contrasts, names) + low_df_notes(df, names):
             warn(note)
         if effect.size == 1:  # the shapes that statsmodels gives
             errors, df = errors[None], df[0]
@@ -147,7 +147,7 @@ class RobustResults(RegressionResults):
         mean, error, df = self._inference.estimate(distinct)[:, which.ravel()]
         if (lacking := np.isnan(error) & ~np.isnan(mean)).any():
             names = [f"prediction {index}" for index in np.flatnonzero(lacking)]
-            for note in self._inference.missing_error_notes(rows[lacking], names):
+            for note in self._inference.error_notes(rows[lacking], names):
                 warn(note)
         scale = self.scale if weights is None else self.scale / np.asarray(weights)
         labels = labels if row_labels is None else row_labels
@@ -195,7 +195,7 @@ class RobustResults(RegressionResults):
             coefficients.insert(2, "df", self.df)
         else:
             coefficients.rename(columns={"t": "z", "P>|t|": "P>|z|"}, inplace=True)
-        summary.extra_txt = numbered(self._notes())
+        summary.extra_txt = ["Notes:", *(f"[{i}] {note}" for i, note in enumerate(self._notes(), 1))]
         return summary
 
     def remove_data(self) -> None:

@@ -12,6 +12,8 @@ from ..arrays import Floats, Ints
 from .projection import Projection
 from .stacks import Layout, Stack
 
+NUDGE = 1e-13
+
 
 @dataclass(frozen=True)
 class LevelColumns:
@@ -88,17 +90,40 @@ class Blocks:
         return self.sparse.slots * count + cluster
 
 
+def cross_products(blocks: Blocks, resid: Floats) -> Floats:
+    """Each cluster's Q_g'Q_g with Q_g'e_g and e_g'e_g below it: all that a tall cluster contributes."""
+    basis, resid = blocks.layout.view(blocks.dense), blocks.layout.view(resid[None])
+    products = np.zeros((blocks.layout.count, blocks.width + 1, blocks.width + 1))
+    products[:, :-1, :-1] = basis.transpose(0, 2, 1) @ basis
+    products[:, -1:, :-1] = resid.transpose(0, 2, 1) @ basis
+    products[:, -1:, -1:] = resid.transpose(0, 2, 1) @ resid
+    return products
+
+
+def condense(products: Floats) -> tuple[Blocks, Floats]:
+    """Square blocks and residuals with the given cross-products, to stand in for tall clusters."""
+    count, width = len(products), products.shape[1] - 1
+    diagonal = np.einsum("bii->bi", products)
+    # A cluster's columns are often collinear, and a nudge of rounding size keeps Cholesky going.
+    diagonal[:, :-1] += NUDGE * diagonal[:, :-1].sum(axis=1, keepdims=True) + np.finfo(float).tiny ** 0.5
+    diagonal[:, -1] = 2 * diagonal[:, -1] + 1  # it enters nothing that is kept
+    root = np.linalg.cholesky(products)
+    layout, condensed = Layout(count, width), np.empty((width + 1, count * width))
+    layout.view(condensed)[...] = root[:, :, :-1].transpose(0, 2, 1)
+    return Blocks(layout, condensed[:-1], None, two_signs=False), condensed[-1]
+
+
 class StackedRows:
     """One stack's share of a projection, from which its blocks are built."""
 
-    def __init__(self, projection: Projection, stack: Stack) -> None:
+    def __init__(self, projection: Projection, columns: Floats, stack: Stack) -> None:
         self.projection = projection
         self.stack = stack
         root = None if projection.weights is None else np.sqrt(projection.weights[stack.rows])
         if stack.real is not None:
             root = stack.real.astype(float) if root is None else root * stack.real
         self.root_weights = root
-        self.unweighted_basis = projection.rotation.T @ stack.gather(projection.columns)
+        self.unweighted_basis = projection.rotation.T @ stack.gather(columns)
 
     def whiten(self, values: Floats) -> Floats:
         return values if self.root_weights is None else values * self.root_weights

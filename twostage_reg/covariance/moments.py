@@ -8,7 +8,7 @@ folded into sums of b b', so that nothing is clusters by clusters.
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +18,8 @@ from .blocks import Blocks
 
 # How many numbers one pass over the clusters may hold in any one array.
 PASS_ELEMENTS = 2**22
+# Up to this many level columns, dense products are faster than sparse ones.
+FEW_LEVELS = 8
 # The quartic of 13 variables has 1,820 coefficients, and solving for them takes about a second.
 LARGEST_QUARTIC = 2_000
 
@@ -39,7 +41,10 @@ def entry_moments(
         max(stack.blocks.width * stack.heavy.size + stack.influence.shape[1] for stack in stacks),
         sum(stack.blocks.width * stack.heavy.size for stack in stacks) // 4 if levels_cross else 0,
     )
-    step = max(1, PASS_ELEMENTS // per_pair)
+    # Scratch arrays stay small beside the stacks themselves, down to a size at which nobody minds.
+    budget = sum(stack.blocks.dense.size + stack.influence.size for stack in stacks) // 2
+    budget = PASS_ELEMENTS if levels_cross or not np.array_equal(left, right) else min(budget, PASS_ELEMENTS)
+    step = max(1, max(budget, min(PASS_ELEMENTS, 2**15)) // per_pair)
     moments = []
     for first in range(0, left.size, step):
         used, pairs = np.unique(
@@ -140,6 +145,7 @@ def _one_pass(
         if sums.size:
             folded = pairs.fold(sums) + (0 if folded is None else folded)
             variance -= _within_cluster(shared)
+        del sums, shared, own, adjusted, by_cluster  # or two stacks' worth are alive at once
     if heavy_sums:
         variance += _among_heavy(*pairs.sides(np.concatenate(heavy_sums)), signs)
     if folded is not None:
@@ -179,11 +185,15 @@ def _through_levels(
     starts = np.concatenate([[0], np.cumsum(per_cluster)])
     shape = (len(dense), int(columns.max()) + 1)
     level_signs = np.resize([-1.0, 1.0][:n_signs], shape[1])
-    by_levels = (per_cluster.astype(float) ** 2).sum() <= (np.bincount(columns).astype(float) ** 2).sum()
+    few = shape[1] <= FEW_LEVELS
+    by_levels = (
+        few or (per_cluster.astype(float) ** 2).sum() <= (np.bincount(columns).astype(float) ** 2).sum()
+    )
 
-    def matrix(contrast: int, signed: bool = False) -> sparse.csr_array:
+    def matrix(contrast: int, signed: bool = False) -> Any:
         data = np.concatenate([sums[:, contrast].ravel() for sums in level_sums])
-        return sparse.csr_array((data * level_signs[columns] if signed else data, columns, starts), shape)
+        built = sparse.csr_array((data * level_signs[columns] if signed else data, columns, starts), shape)
+        return built.toarray() if few else built
 
     totals = []
     for s, t in zip(*pairs.indices, strict=True):
@@ -195,8 +205,8 @@ def _through_levels(
             total += level_signs @ mixed**2 @ signs
         if by_levels:
             folded = left.T @ right
-            folded = sparse.coo_array(folded + folded.T)
-            total += (level_signs[folded.row] * level_signs[folded.col]) @ folded.data**2 / 2
+            folded = folded + folded.T
+            total += level_signs @ ((folded * folded) @ level_signs) / 2
         else:
             left_signed, right_signed = matrix(s, signed=True), matrix(t, signed=True)
             mixed = left_signed @ right.T

@@ -61,10 +61,13 @@ class Stack:
         return matrix.T.take(self.rows, axis=1) if matrix.flags.f_contiguous else matrix[self.rows].T
 
 
-def stack_clusters(clusters: Ints, levels: Ints | None, width: int) -> Iterator[Stack]:
-    """Every cluster once. `width` is the number of columns that each row will carry."""
+def stack_clusters(clusters: Ints, levels: Ints | None, width: int, most_rows: int) -> Iterator[Stack]:
+    """Every cluster once. `width` is the number of columns that each row will carry.
+
+    A stack holds at most `most_rows`, unless a single cluster is larger.
+    """
     key = clusters if levels is None else clusters.astype(np.int64) * (int(levels.max()) + 1) + levels
-    order = None if (key[1:] >= key[:-1]).all() else np.argsort(key)
+    order = _sorting_order(key)
     sizes = np.bincount(clusters)
     starts = np.cumsum(sizes) - sizes
     pair = None
@@ -73,7 +76,7 @@ def stack_clusters(clusters: Ints, levels: Ints | None, width: int) -> Iterator[
         pair = np.concatenate([[0], np.cumsum(key[1:] != key[:-1])])
     for height, members in _by_height(sizes):
         # A stack no larger than a columns-by-columns matrix would cost more to add up than to compute.
-        count = max(1, max(STACK_ELEMENTS // width, width) // height)
+        count = max(1, max(min(STACK_ELEMENTS // width, most_rows), width) // height)
         for first in range(0, members.size, count):
             chosen = members[first : first + count]
             layout = Layout(chosen.size, height)
@@ -83,6 +86,17 @@ def stack_clusters(clusters: Ints, levels: Ints | None, width: int) -> Iterator[
             slots = None if pair is None else layout.flatten((pair[places] - pair[places[0]]).T)
             places = layout.flatten(places.T)
             yield Stack(layout, places if order is None else order[places], real, slots)
+
+
+def _sorting_order(key: Ints) -> Ints | None:
+    """None if the rows are sorted already. Ties keep their order, so that gathering reads forward."""
+    if (key[1:] >= key[:-1]).all():
+        return None
+    if int(key.max()) < 2**16:
+        return np.argsort(key.astype(np.uint16), kind="stable")  # a radix sort
+    if (int(key.max()) + 1) * key.size < 2**63:
+        return np.sort(key.astype(np.int64) * key.size + np.arange(key.size)) % key.size
+    return np.argsort(key)
 
 
 def _by_height(sizes: Ints) -> Iterator[tuple[int, Ints]]:

@@ -91,7 +91,7 @@ class TwoStageOLS(WLS):
         inference = Inference(to_reported @ fit.params, names, sandwich, cov_type, bool(use_t), text)
         kind = SaturationResults if self._sample.options.saturation else TwoStageResults
         results = kind(self, inference, rows, fit.solution.level_effects)
-        for note in inference.missing_error_notes() + results._naive_notes():
+        for note in inference.error_notes() + results._naive_notes():
             warn(note)
         return RobustResultsWrapper(results)
 

@@ -92,7 +92,7 @@ def _facts_table(facts: dict[str, str], title: str) -> SimpleTable:
         lines = textwrap.wrap(value, WIDTH - 13)
         stubs += [f"{name}:"] + [""] * (len(lines) - 1)
         rows += [[line] for line in lines]
-    layout = fmt_params | {"colwidths": [12, WIDTH - 13], "data_aligns": "l", "table_dec_below": ""}
+    layout = fmt_params | {"colwidths": [12, WIDTH - 13], "data_aligns": "l", "table_dec_below": None}
     return SimpleTable(rows, stubs=stubs, title=title, txt_fmt=layout)
 
 
