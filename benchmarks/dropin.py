@@ -139,8 +139,8 @@ def panel() -> None:
     fitted = fit()
     times = best_times({"fit": fit, "CR2": partial(with_cr2, fitted, "cluster")}, 2)
     print(
-        f"PanelOLS, 100,000 entities by 10 periods with two-way effects: the fit takes {times['fit']:.1f} s, and "
-        f"fit plus CR2 by entity {against(1 + times['CR2'] / times['fit'], 2)} that."
+        f"PanelOLS, 100,000 entities by 10 periods with two-way effects: the fit takes {times['fit']:.1f} "
+        f"s, and fit plus CR2 by entity {against(1 + times['CR2'] / times['fit'], 2)} that."
     )
 
 

@@ -4,7 +4,28 @@ The names in ``__all__`` are the public API. Every submodule but ``datasets`` is
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from . import datasets as datasets
+    from .adapters.dropin import robust as robust
+    from .adapters.registration import register as register
+    from .adapters.registration import unregister as unregister
+    from .errors import DesignError as DesignError
+    from .errors import DesignWarning as DesignWarning
+    from .errors import VerificationError as VerificationError
+    from .files import read as read
+    from .models.api import ols as ols
+    from .models.api import saturation as saturation
+    from .planning.assignment import assign as assign
+    from .planning.population import Population as Population
+    from .planning.power import power as power
+    from .randomization.estimates import randomization_estimates as randomization_estimates
+    from .randomization.exact import randomization_test as randomization_test
+    from .report.balance import balance as balance
+    from .report.comparison import compare as compare
+    from .report.plots import plot as plot
+    from .report.tables import table as table
 
 __version__ = "0.1.0"
 

@@ -36,7 +36,7 @@ MODELS = {
 
 
 def expected_over_true_variance(model, weighting):
-    """Both are sums over the unit error vectors, since the estimate is linear and the covariance quadratic."""
+    """Both are sums over unit error vectors: the estimate is linear and the covariance quadratic."""
     weights = None if weighting is None else ROWS.w
     scales = 1 / np.sqrt(ROWS.w) if weighting == "whitened" else np.ones(len(ROWS))
     expected, true = np.zeros((2, 2, 2))
@@ -70,9 +70,8 @@ def test_the_exception_is_nested_effects_with_weights_that_vary_inside_them():
 
 
 def test_a_large_shortfall_is_announced():
-    weights = ROWS.w ** (2 * np.sign(ROWS.a))
     with pytest.warns(tsr.DesignWarning, match=r"understates the variance of a.* by up to \d+%"):
-        tsr.robust(MODELS["PanelOLS, two-way"](ROWS.y, weights * np.exp(ROWS.a)), ROWS.firm)
+        tsr.robust(MODELS["PanelOLS, two-way"](ROWS.y, np.exp(2 * ROWS.a)), ROWS.firm)
 
 
 def test_single_rows_give_hc2():

@@ -129,7 +129,7 @@ def test_several_or_all_members_treated_are_counted():
     assert [str(warning.message).split()[0] for warning in caught] == ["Several", "Everyone"]
 
 
-@pytest.mark.filterwarnings("ignore:.*is missing in")
+@pytest.mark.filterwarnings("ignore:.*is missing in", "ignore:.*nobody was observed")
 @pytest.mark.parametrize(
     ("formula", "plain"),
     [
@@ -149,9 +149,10 @@ def test_gaps_survive_transformations(formula, plain):
     assert_close(effects(frame, formula), effects(frame, plain))
 
 
+@pytest.mark.filterwarnings("ignore:.*nobody was observed")
 def test_values_that_the_formula_makes_undefined_are_counted():
     with pytest.warns(tsr.DesignWarning, match=rf"np.sqrt\(y\) is undefined in {(FRAME.y < 0).sum()} rows"):
-        tsr.ols("np.sqrt(y) ~ primary + spillover", FRAME[FRAME.home > 0], **COLUMNS)
+        tsr.ols("np.sqrt(y) ~ primary + spillover", FRAME, **COLUMNS)
 
 
 def test_formulas_see_odd_names_and_the_callers_variables():

@@ -113,7 +113,9 @@ def test_household_level_hc2_is_the_randomization_variance_except_for_direct(est
     results, expected = model.fit("HC2"), model.fit().effects()
     assert_close(results.bse, sm.OLS(model.endog, model.exog).fit().HC2_se)
     assert_close(results.effects().drop("direct"), expected.drop("direct"))
-    assert results.effects().std_error["direct"] > 1.1 * expected.std_error["direct"]
+    cells = pd.Series(model.endog).groupby(model.exog @ [0, 1, 2])
+    assert_close(results.effects().std_error["direct"], np.hypot(*cells.sem()[1:]))
+    assert not np.isclose(results.effects().std_error["direct"], expected.std_error["direct"])
 
 
 def test_the_simple_difference_is_plain_ols():

@@ -140,7 +140,8 @@ def test_pickles_work_in_a_process_without_the_callers_functions():
 
     formula = "squash(y) ~ primary + spillover + np.abs(center(x)) + kind"
     results = tsr.ols(formula, FRAME, strata="region", **COLUMNS).fit()
-    code = "import pickle, sys; r, d = pickle.load(sys.stdin.buffer); r.summary(); print(r.effects().p_value.sum(), r.predict(d).sum())"
+    code = "import pickle, sys; r, d = pickle.load(sys.stdin.buffer); r.summary(); "
+    code += "print(r.effects().p_value.sum(), r.predict(d).sum())"
     done = subprocess.run(
         [sys.executable, "-c", code], input=pickle.dumps((results, FRAME)), capture_output=True, check=True
     )

@@ -93,8 +93,9 @@ def _aligned(groups: Any, rows: FittedRows) -> pd.Series:
     if len(groups) not in (n_given, n_kept):
         given = f" of the {n_given:,} that it was given" if n_given != n_kept else ""
         raise DesignError(
-            f"groups has {counted(len(groups), 'label')}, but the model used {counted(n_kept, 'row')}{given}, "
-            "so they cannot be aligned. Pass one label per row, or a Series with the data's index."
+            f"groups has {counted(len(groups), 'label')}, but the model used "
+            f"{counted(n_kept, 'row')}{given}, so they cannot be aligned. Pass one label per row, or a "
+            "Series with the data's index."
         )
     values = pd.Series(groups)
     return values if len(values) == n_kept else values[rows.kept]

@@ -97,15 +97,16 @@ class Inference:
             )
         if (hidden := identified & ~estimable).any():
             notes.append(
-                f"No standard error for {_listed(names, hidden)}: the estimate depends on something that only "
-                "one cluster shows (its own dummy or fixed effect, or a single treated cluster), so the "
-                "residuals cannot reveal its variance. The other standard errors are not affected."
+                f"No standard error for {_listed(names, hidden)}: the estimate depends on something that "
+                "only one cluster shows (its own dummy or fixed effect, or a single treated cluster), so "
+                "the residuals cannot reveal its variance. The other standard errors are not affected."
             )
         shortfall = self.sandwich.shortfall(contrasts)
         if (biased := shortfall > NOTABLE_SHORTFALL).any():
             notes.append(
-                f"CR2 understates the variance of {_listed(names, biased)} by up to {shortfall.max():.0%} under "
-                "the identity working model, because the weights vary within fixed effects that are nested in "
+                f"CR2 understates the variance of {_listed(names, biased)} by up to {shortfall.max():.0%} "
+                "under the identity working model, because the weights vary within fixed effects that are "
+                "nested in "
                 'clusters. Compare with working_model="whitened" or cov_type="CR3".'
             )
         return notes

@@ -51,9 +51,7 @@ def infer(fitted: Any, request: Request) -> tuple[Inference, Ints]:
 
     # With absorbed intercepts, linearmodels' constant is their weighted mean.
     has_intercepts = any(effect.values is None for effect in effects)
-    constant = (
-        np.flatnonzero((np.ptp(exog, axis=0) == 0) & exog[0].astype(bool))[:1] if has_intercepts else []
-    )
+    constant = np.flatnonzero((np.ptp(exog, axis=0) == 0) & exog[0].astype(bool) & has_intercepts)[:1]
     slopes = np.delete(np.arange(len(names)), constant)
     sweep_within = None if weighted and request.working_model == "identity" else clusters
     projection = Projection(

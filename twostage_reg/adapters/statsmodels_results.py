@@ -40,7 +40,7 @@ class RobustResults(RegressionResults):
         self._use_t = bool(value)
         if "_inference" in vars(self):
             self._inference = dataclasses.replace(self._inference, use_t=self._use_t)
-            vars(self).pop("_overall_test", None)
+            self.__dict__.pop("_overall_test", None)
 
     @property
     def df(self) -> Floats:

@@ -61,6 +61,7 @@ def _by_series(
     """The result for clusters near the identity, and which clusters are too far from it."""
     across = z.transpose(0, 2, 1)
     by_rows = layout.height <= signs.size
+    step: Floats
     if not by_rows:
         step = layout.product(across, z) * signs[:, None]
     elif signs[-1] < 0:

@@ -68,7 +68,7 @@ class Blocks:
             for vector in vectors
             for values in self.sparse.values
         ]
-        return np.reshape(sums, shape).transpose(2, 0, 1)
+        return np.asarray(sums, float).reshape(shape).transpose(2, 0, 1)
 
     def times(self, vector: Floats) -> Floats:
         """Z_g S Z_g' times a vector of places, never forming Z_g."""

@@ -1,7 +1,7 @@
 """The column space of a least-squares problem, in coordinates that do not depend on units."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,7 +57,7 @@ class Projection:
         self.weights = None if weights is None or np.ptp(weights) == 0 else weights / weights.mean()
         factor, swept, explicit = divide_effects(effects, sweep_within)
         self.absorber = None if factor is None else Absorber(factor, self.weights, swept)
-        self.level_means = np.zeros((0, n_slopes))
+        self.level_means: Floats = np.zeros((0, n_slopes))
         self.columns = _with_dummies(exog, explicit) if effects else exog
         if self.absorber is None:
             gram = self.gram()
@@ -72,7 +72,7 @@ class Projection:
         own = slice(to_coefficients.shape[0] - n_slopes, None)
         self.to_slopes: Floats = to_coefficients[own]
         self.null_space: Floats = null_space[own]
-        self.aliased: Flags = ~self.to_slopes.any(axis=1)
+        self.aliased: Flags = np.count_nonzero(self.to_slopes, axis=1) == 0
         self.rank = self.rotation.shape[1] + (0 if self.absorber is None else self.absorber.rank)
 
     def solve(self, outcome: Floats) -> Solution:
@@ -111,7 +111,7 @@ class Projection:
         if _is_well_conditioned(gram, lengths):
             self.rotation = _inverse_root(gram)
             return self.rotation, np.zeros((lengths.size, 0))
-        triangle = np.zeros((0, lengths.size))
+        triangle: Any = np.zeros((0, lengths.size))
         for chunk in self._whitened_chunks():
             triangle = np.linalg.qr(np.vstack([triangle, chunk / lengths]), mode="r")
         kept = _independent_columns(triangle)

@@ -82,22 +82,25 @@ class Cells:
             cell = int(totals.argmin())
             ids = f" ({some(self.roster.ids[self.household[self.cell == cell]])})" if totals[cell] else ""
             raise DesignError(
-                f"The {self.names[cell]} cell has data from {counted(totals[cell], unit)}{ids}, and a variance "
-                f"needs at least {FEWEST}. Check the assignment columns, and that no arm was filtered out."
+                f"The {self.names[cell]} cell has data from {counted(totals[cell], unit)}{ids}, and a "
+                f"variance needs at least {FEWEST}. Check the assignment columns, and that no arm was "
+                "filtered out."
             )
         thin = np.flatnonzero(counts.min(axis=1) < FEWEST)
         shown = [
-            f"({strata.describe(stratum)}) has {counts[stratum].min()} in {self.names[counts[stratum].argmin()]}"
+            f"({strata.describe(stratum)}) has {counts[stratum].min()} in "
+            f"{self.names[counts[stratum].argmin()]}"
             for stratum in thin[:3]
         ]
         raise DesignError(
-            f"A variance needs {FEWEST} {unit}s with data in every cell, and {counted(thin.size, 'stratum', 'strata')} "
-            f"of {strata.count:,} had fewer: {'; '.join(shown)}. {strata.remedy(self.household, self.cell, n_cells)}"
+            f"A variance needs {FEWEST} {unit}s with data in every cell, and "
+            f"{counted(thin.size, 'stratum', 'strata')} of {strata.count:,} had fewer: {'; '.join(shown)}. "
+            f"{strata.remedy(self.household, self.cell, n_cells)}"
         )
 
 
 class Comparisons(NamedTuple):
-    """Effects as contrasts of cell means: first those of the divided cells, then those of whole households."""
+    """Effects as contrasts of cell means: those of the divided cells, then those of whole households."""
 
     index: pd.Index
     divided: Floats

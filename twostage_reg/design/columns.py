@@ -84,8 +84,8 @@ def binary(rows: Rows, name: Hashable, role: str) -> Floats:
         shown = some(f"{value:g}" for value in np.unique(values[wrong])[:6])
     several = " For more than two arms, use saturation()." if role == "arm=" else ""
     raise DesignError(
-        f"{name!r} ({role}) must be 0/1 or True/False, but is {shown} in {counted(rows.people(wrong), 'row')}. "
-        f"Recode it.{several}"
+        f"{name!r} ({role}) must be 0/1 or True/False, but is {shown} in "
+        f"{counted(rows.people(wrong), 'row')}. Recode it.{several}"
     )
 
 

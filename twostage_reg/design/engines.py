@@ -36,8 +36,8 @@ def as_rows(data: Any, formula: Formula, options: Options, adjusted: bool) -> Ro
             else ""
         )
         raise DesignError(
-            "data must be a pandas or Polars DataFrame, a Polars LazyFrame, a PyArrow table, a DuckDB relation "
-            f"or a PySpark DataFrame, not a {type(data).__name__}.{hint}"
+            "data must be a pandas or Polars DataFrame, a Polars LazyFrame, a PyArrow table, a DuckDB "
+            f"relation or a PySpark DataFrame, not a {type(data).__name__}.{hint}"
         )
     import_optional("pyarrow", "parquet", "Bringing a table over from another engine")
     if options.level == "individual" or (adjusted and options.level is None):
@@ -52,8 +52,8 @@ def as_rows(data: Any, formula: Formula, options: Options, adjusted: bool) -> Ro
     for name in values:
         if not (schema[name].is_numeric() or schema[name] == nw.Boolean):
             raise DesignError(
-                f"{name!r} must be numeric, but is of type {schema[name]}. Cast it in the engine; for categories, "
-                "add 0/1 columns there, or use strata= if they are household-level."
+                f"{name!r} must be numeric, but is of type {schema[name]}. Cast it in the engine; for "
+                "categories, add 0/1 columns there, or use strata= if they are household-level."
             )
     return _reduce(frame, schema, keys, [name for name in values if name not in keys])
 
@@ -70,9 +70,9 @@ def _columns_needed(formula: Formula, options: Options, available: list[str]) ->
         names = [plain_column(factor.code) for factor in factors if factor.code not in INDICATORS]
         if None in names or len(names) > 1:
             raise DesignError(
-                f"{':'.join(factor.code for factor in factors)} cannot be computed inside this engine, and its "
-                "rows are never collected. Add it there as a column (with_columns, withColumn or SQL) and name "
-                "that column in the formula, or convert the data to pandas."
+                f"{':'.join(factor.code for factor in factors)} cannot be computed inside this engine, and "
+                "its rows are never collected. Add it there as a column (with_columns, withColumn or SQL) "
+                "and name that column in the formula, or convert the data to pandas."
             )
         if names and names[0] not in available:
             raise unknown_column(names[0], "in the formula", available)
@@ -84,9 +84,16 @@ def _reduce(frame: Any, schema: Any, keys: list[str], values: list[str]) -> Rows
     import narwhals as nw
 
     # Floats throughout: integer sums overflow in some engines.
+    if frame.implementation.is_pyarrow():  # which refuses to round a large integer unless told to
+        table = frame.select(*keys, *values).to_native()
+        for name in values:
+            table = table.set_column(
+                table.column_names.index(name), name, table[name].cast("double", safe=False)
+            )
+        frame = nw.from_native(table)
     numbers = {name: nw.col(name).cast(nw.Float64) for name in values}
-    # A value times zero is 0, null or NaN, which keeps sound rows apart from the others in every engine.
-    states = {f"__state{i}__": (numbers[name] * 0).is_finite() for i, name in enumerate(values)}
+    # Engines differ on averaging NaN and null, so sound values never share a group with either.
+    states = {f"__state{i}__": numbers[name].is_finite() for i, name in enumerate(values)}
     states |= {
         f"__infinite{i}__": numbers[name].abs() == np.inf
         for i, name in enumerate(values)
@@ -101,8 +108,9 @@ def _reduce(frame: Any, schema: Any, keys: list[str], values: list[str]) -> Rows
     table = (grouped.collect(backend="pyarrow") if isinstance(grouped, nw.LazyFrame) else grouped).to_arrow()
     if table.num_rows > MOST_GROUPS:
         raise DesignError(
-            f"Grouping by {', '.join(map(repr, keys))} leaves more than {MOST_GROUPS:,} rows, which is too many to "
-            "bring back. Check that these columns hold cluster ids and assignments, not values of single people."
+            f"Grouping by {', '.join(map(repr, keys))} leaves more than {MOST_GROUPS:,} rows, which is too "
+            "many to bring back. Check that these columns hold cluster ids and assignments, not values of "
+            "single people."
         )
     # Integer ids with a gap among them must not pass through floats.
     reduced = table.select([*keys, *values, COUNT]).to_pandas(integer_object_nulls=True)

@@ -1,9 +1,8 @@
-"""A patsy formula: which columns it needs, its outcome, and its covariate columns."""
+"""A patsy formula: its terms, the columns and variables that it names, and its outcome."""
 
 import ast
 import contextlib
 import importlib
-import math
 import pickle
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -16,14 +15,12 @@ import pandas as pd
 import patsy
 
 from ..arrays import Floats
-from ..errors import DesignError, some, users_frame
-from ..limits import check_matrix_size
+from ..errors import DesignError, users_frame
 from .columns import as_numbers, numeric, unknown_column
 from .roster import INDICATORS
 
 # A factor that calls one of these deals with gaps itself, so its rows are not dropped for them.
 HANDLES_GAPS = re.compile(r"\b(fillna|nan_to_num|isna|isnull|isnan|notna|notnull)\b")
-KEEP_ALL_ROWS = patsy.NAAction(NA_types=[])
 
 
 class Formula:
@@ -43,7 +40,7 @@ class Formula:
             self._names = {factor: _names_in(factor.code) for factor in factors}
         except (patsy.PatsyError, SyntaxError) as error:
             raise DesignError(
-                f'The formula {text!r} cannot be parsed: {error}\nWrite an awkward column name as Q("odd name").'
+                f'The formula {text!r} cannot be parsed: {error}\nWrite an odd column name as Q("odd name").'
             ) from None
         if len(parsed.lhs_termlist) != 1 or len(parsed.lhs_termlist[0].factors) != 1:
             raise DesignError(
@@ -140,104 +137,6 @@ def _restore_formula(text: str, stored: dict[str, str | bytes]) -> Formula:
     return Formula(text, namespace)
 
 
-class Covariates:
-    """The formula's columns other than the intercept and the two indicators, as learned on `frame`."""
-
-    def __init__(self, formula: Formula, frame: pd.DataFrame) -> None:
-        self.formula, self._frame = formula, frame
-        self._check_size()
-        self.all_names: list[str] = self._info.column_names
-        self.term_slices: dict[str, slice] = dict(self._info.term_name_slices)
-        terms = [term for term in self._info.terms if term in formula.covariate_terms]
-        self.names = [name for term in terms for name in self.all_names[self._info.term_slices[term]]]
-        widths = [len(self.all_names[self._info.term_slices[term]]) for term in terms]
-        self.interacted = np.repeat([formula.involves_indicators(term) for term in terms], widths)
-
-    @cached_property
-    def _info(self) -> patsy.DesignInfo:
-        with self.formula.explained():
-            terms, environment = self.formula.terms, self.formula.environment
-            return patsy.design_matrix_builders([terms], lambda: iter([self._frame]), environment)[0]
-
-    def matrix(self, frame: pd.DataFrame) -> Floats:
-        """One row for each row of `frame`; NaN where the formula gives no value."""
-        chosen = self._info.subset(
-            [term.name() for term in self._info.terms if term in self.formula.covariate_terms]
-        )
-        if frame is not self._frame:
-            frame = frame.assign(
-                **{name: self._like_learned(frame[name]) for name in frame if name in self._frame}
-            )
-        with self.formula.explained():
-            built = patsy.build_design_matrices([chosen], frame, NA_action="drop", return_type="dataframe")[0]
-        return built.reindex(frame.index).to_numpy() if len(built) < len(frame) else built.to_numpy()
-
-    def unseen_categories(self, frame: pd.DataFrame) -> dict[str, str]:
-        """For each categorical factor, some values in `frame` that it did not learn."""
-        unseen = {}
-        for factor, info in self._info.factor_infos.items():
-            if info.type == "categorical":
-                with self.formula.explained():
-                    values = _unboxed(factor.eval(info.state, frame))
-                if new := set(pd.Series(values).dropna().unique().tolist()) - set(info.categories):
-                    unseen[factor.name()] = some(map(repr, new))
-        return unseen
-
-    def coding(self, term_name: str) -> tuple[tuple[Any, ...], Floats] | None:
-        """The levels of a term that is one categorical factor, and each level's columns."""
-        for term, subterms in self._info.term_codings.items():
-            if term.name() == term_name and len(term.factors) == 1 and subterms[0].contrast_matrices:
-                factor = term.factors[0]
-                return self._info.factor_infos[factor].categories, subterms[0].contrast_matrices[
-                    factor
-                ].matrix
-        return None
-
-    def _like_learned(self, column: pd.Series) -> pd.Series:
-        """patsy refuses a categorical whose categories are not exactly the ones that it learned."""
-        learned = self._frame[column.name].dtype
-        if isinstance(learned, pd.CategoricalDtype) and column.dropna().isin(learned.categories).all():
-            return column.astype(object).astype(learned)
-        return pd.Series(np.asarray(column), column.index) if column.dtype == "category" else column
-
-    def _check_size(self) -> None:
-        """patsy allocates levels-by-levels matrices as it plans, so the columns are counted first."""
-        widths = {factor: self._width(factor) for term in self.formula.terms for factor in term.factors}
-        by_term = {
-            term.name(): math.prod(widths[factor] for factor in term.factors) for term in self.formula.terms
-        }
-        widest = max(by_term, key=by_term.__getitem__)
-        check_matrix_size(
-            len(self._frame),
-            sum(by_term.values()),
-            f"The formula, whose term {widest} has {by_term[widest]:,} columns,",
-            "Remove that term or group its levels. For household-level groups, strata= needs no columns.",
-        )
-
-    def _width(self, factor: Any) -> int:
-        name = plain_column(factor.code)
-        values = self._frame[name] if name in self._frame else self.formula.evaluate(factor, self._frame)
-        if not patsy.categorical.guess_categorical(values):
-            return math.prod(np.shape(values)[1:])
-        levels = pd.Series(pd.Series(_unboxed(values)).dropna().unique())
-        if levels.dtype.kind in "mM" and name is not None:
-            raise DesignError(
-                f"{name!r} holds dates. Convert it to a number, or write C({factor.code}) for categories."
-            )
-        if name is not None and values.dtype == object:
-            words = levels[pd.to_numeric(levels.astype(str), errors="coerce").isna()]
-            if 2 * len(words) < len(levels):
-                stray = f" except for {some(map(repr, words))}" if len(words) else ""
-                raise DesignError(
-                    f"{name!r} is text that reads as numbers{stray}. Make it numeric, or write "
-                    f"C({factor.code}) if each value is a category."
-                )
-        return len(levels)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_info"}
-
-
 def plain_column(code: str) -> str | None:
     """The column, if the code is just a name or Q("name")."""
     return code if code.isidentifier() else _quoted(ast.parse(code, mode="eval").body)
@@ -261,8 +160,3 @@ def _names_in(code: str) -> list[str]:
         node.id if isinstance(node, ast.Name) else _quoted(node) for node in nodes if id(node) not in called
     ]
     return [name for name in names if name is not None and name not in bound]
-
-
-def _unboxed(values: Any) -> Any:
-    """The data inside what C() returns."""
-    return values.data if hasattr(values, "contrast") and hasattr(values, "levels") else values

@@ -8,7 +8,8 @@ import pandas as pd
 from ..arrays import Floats
 from ..errors import DesignError, counted, some
 from .columns import Rows, gaps, plain
-from .formula import Covariates, Formula
+from .covariates import Covariates
+from .formula import Formula
 from .roster import Roster
 
 # On centred columns of unit length, a singular value below this marks collinear covariates.
@@ -54,16 +55,16 @@ class Holdout:
     def predict(self, frame: pd.DataFrame) -> Floats:
         for name, values in self._covariates.unseen_categories(frame).items():
             raise DesignError(
-                f"{name} takes the values {values} in the experiment but not in the hold-out, so they have no "
-                "coefficient. Merge them with other categories in both, or drop the term."
+                f"{name} takes the values {values} in the experiment but not in the hold-out, so they have "
+                "no coefficient. Merge them with other categories in both, or drop the term."
             )
         return self._intercept + (self._covariates.matrix(frame) - self._centre) @ self._slopes
 
     def _learn(self, outcome: Floats, exog: Floats) -> None:
         if (wrong := ~(np.isfinite(outcome) & np.isfinite(exog).all(axis=1))).any():
             raise DesignError(
-                f"The formula gives an infinite or undefined value in {counted(wrong.sum(), 'hold-out row')}. "
-                "Correct or drop them."
+                "The formula gives an infinite or undefined value in "
+                f"{counted(wrong.sum(), 'hold-out row')}. Correct or drop them."
             )
         self._intercept, self._centre = outcome.mean(), exog.mean(axis=0)
         lengths = np.linalg.norm(exog - self._centre, axis=0)
@@ -73,8 +74,8 @@ class Holdout:
         if rank < exog.shape[1]:
             redundant = np.abs(np.linalg.svd(np.linalg.qr(scaled, mode="r"))[2][rank:]).max(axis=0) > 1e-6
             raise DesignError(
-                f"In the hold-out, {some(np.array(self._covariates.names)[redundant])} are constant or collinear, "
-                "so their slopes cannot be learned. Drop a term, or use a larger hold-out."
+                f"In the hold-out, {some(np.array(self._covariates.names)[redundant])} are constant or "
+                "collinear, so their slopes cannot be learned. Drop a term, or use a larger hold-out."
             )
         self._slopes = slopes / lengths
 

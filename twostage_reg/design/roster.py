@@ -112,9 +112,9 @@ class Roster:
             ]:
                 if wrong.any():
                     raise DesignError(
-                        f"{arm!r} is {what} has {source!r} = 1 in {self.named(wrong)}. A treated household has "
-                        "a treated member and a control household has none. Correct the assignment, and keep "
-                        "the rows of people whose outcome is missing."
+                        f"{arm!r} is {what} has {source!r} = 1 in {self.named(wrong)}. A treated household "
+                        "has a treated member and a control household has none. Correct the assignment, "
+                        "and keep the rows of people whose outcome is missing."
                     )
         for name in INDICATORS:
             if name in rows:
@@ -155,8 +155,8 @@ class Roster:
         values = numeric(self.select(rows.column(name, "estimand_weights=")), name)
         if (wrong := ~(np.isfinite(values) & (values > 0))).any():
             raise DesignError(
-                f"{name!r} (estimand_weights=) must be positive and finite, but is not in {self.located(wrong)}. "
-                f"Correct it, or drop the {self.unit}s that should not count."
+                f"{name!r} (estimand_weights=) must be positive and finite, but is not in "
+                f"{self.located(wrong)}. Correct it, or drop the {self.unit}s that should not count."
             )
         total = self._per_household(values, name, "estimand_weights=") * self.sizes
         return total / total.mean()
@@ -174,8 +174,8 @@ class Roster:
     def _require(self, missing: Flags, name: Hashable, role: str) -> None:
         if missing.any():
             raise DesignError(
-                f"{name!r} ({role}) is missing in {self.located(missing)}. It is part of the design and cannot "
-                f"be guessed: fill it in, or drop those {self.unit}s whole."
+                f"{name!r} ({role}) is missing in {self.located(missing)}. It is part of the design and "
+                f"cannot be guessed: fill it in, or drop those {self.unit}s whole."
             )
 
     def _per_household(self, values: np.ndarray, name: Hashable, role: str) -> np.ndarray:
@@ -184,7 +184,7 @@ class Roster:
         if (differs := one_each[self.cluster] != values).any():
             varying = np.bincount(self.cluster[differs], minlength=self.sizes.size) > 0
             raise DesignError(
-                f"{name!r} ({role}) varies within {self.named(varying)}. It must be the same for all members: "
-                f"correct it, or make sure that {self.options.cluster!r} tells {self.unit}s apart."
+                f"{name!r} ({role}) varies within {self.named(varying)}. It must be the same for all "
+                f"members: correct it, or make sure that {self.options.cluster!r} tells {self.unit}s apart."
             )
         return one_each

@@ -9,8 +9,9 @@ from ..arrays import Flags, Floats
 from ..errors import DesignError, counted, warn
 from .cells import Cells
 from .columns import Rows, binary, gaps, numeric, plain
+from .covariates import Covariates
 from .engines import as_rows
-from .formula import Covariates, Formula
+from .formula import Formula
 from .holdout import Holdout
 from .options import Options
 from .roster import INDICATORS, Roster
@@ -33,6 +34,8 @@ class Sample:
         The options, with their defaults settled.
     """
 
+    outcome: Floats
+
     def __init__(self, formula: Formula, data: Any, options: Options, holdout: Any = None) -> None:
         self.formula, self.options = formula, options
         _check_terms(formula, options, holdout is not None)
@@ -50,7 +53,8 @@ class Sample:
         self.divided, self.whole = Cells(roster, self.observed), Cells(roster, self.observed, whole=True)
         if self.divided.n_emptied:
             self.notes.append(
-                f"Left out {counted(self.divided.n_emptied, roster.unit + ' cell')} in which nobody was observed."
+                f"Left out {counted(self.divided.n_emptied, roster.unit + ' cell')} in which nobody was "
+                "observed."
             )
         if np.ptp(self.outcome) == 0:
             self.notes.append(
@@ -134,7 +138,7 @@ class Sample:
             values["primary"] = self.observed_part(roster.treated).astype(float)
             values["spillover"] = self.observed_part(roster.arm[roster.cluster]) - values["primary"]
         frame = pd.DataFrame(values, pd.RangeIndex(self.observed_part(roster.cluster).size))
-        self.outcome: Floats = formula.outcome_values(frame)
+        self.outcome = formula.outcome_values(frame)
         evaluated = {formula.outcome.code: self.outcome}
         self.frame = frame if self.adjusted else None
         self.covariates = Covariates(formula, frame) if self.adjusted else None
@@ -156,8 +160,8 @@ class Sample:
     def _refuse_infinite(self, values: Floats, name: str) -> None:
         if (infinite := np.isinf(values)).any():
             raise DesignError(
-                f"{name} is infinite in {self.roster.located(self._among_roster(infinite))}. Correct the values, "
-                "or set them to NaN to leave the rows out. For the log of a count, use np.log1p()."
+                f"{name} is infinite in {self.roster.located(self._among_roster(infinite))}. Correct the "
+                "values, or set them to NaN to leave the rows out. For the log of a count, use np.log1p()."
             )
 
     def _drop(self, lacking: dict[str, Flags], reason: str) -> bool:
@@ -209,10 +213,11 @@ def _check_terms(formula: Formula, options: Options, has_holdout: bool) -> None:
         raise DesignError("holdout= and offset= both supply the predictions to subtract. Give one of them.")
     if not formula.covariate_terms:
         raise DesignError(
-            "holdout= learns the slopes of the formula's covariates, but it has none. Add them, as y ~ ... + x."
+            "holdout= learns the slopes of the formula's covariates, but it has none. Add them, as y ~ ... "
+            "+ x."
         )
     if interacted := [term.name() for term in formula.covariate_terms if formula.involves_indicators(term)]:
         raise DesignError(
-            f"A hold-out has no assignment, so it cannot give a slope for {interacted[0]}. Drop the interactions, "
-            "or drop holdout= for Lin's estimator."
+            f"A hold-out has no assignment, so it cannot give a slope for {interacted[0]}. Drop the "
+            "interactions, or drop holdout= for Lin's estimator."
         )

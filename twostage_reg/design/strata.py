@@ -1,5 +1,6 @@
 """Strata of households, from their sizes and from household-level columns."""
 
+import itertools
 from collections.abc import Hashable
 
 import numpy as np
@@ -14,11 +15,11 @@ FEWEST = 2
 
 
 class Strata:
-    """`codes` gives each household's stratum, and `labels` each stratum's values. No strata is one stratum."""
+    """`codes` has each household's stratum, `labels` each stratum's values. No strata is one stratum."""
 
     def __init__(self, columns: dict[Hashable, tuple[Ints, pd.Index]], sizes: Ints, options: Options) -> None:
         self._sizes, self._by_size = sizes, bool(options.size_strata)
-        self._column_codes = np.zeros(sizes.size, np.int64)
+        self._column_codes: Ints = np.zeros(sizes.size, np.int64)
         for codes, labels in columns.values():
             self._column_codes = _combined(self._column_codes, codes, len(labels))
         self.codes: Ints = self._column_codes
@@ -73,10 +74,10 @@ def _size_bins(sizes: Ints, options: Options) -> tuple[Ints, pd.Index]:
     edges = np.asarray(options.size_strata)
     if (below := sizes < edges[0]).any():
         raise DesignError(
-            f"size_strata starts at {edges[0]}, which leaves {counted(below.sum(), options.unit)} in no stratum. "
-            f"The numbers are lower edges, so start at {sizes.min()}."
+            f"size_strata starts at {edges[0]}, which leaves {counted(below.sum(), options.unit)} in no "
+            f"stratum. The numbers are lower edges, so start at {sizes.min()}."
         )
-    labels = [f"{a}" if b == a + 1 else f"{a}-{b - 1}" for a, b in zip(edges, edges[1:], strict=False)]
+    labels = [f"{a}" if b == a + 1 else f"{a}-{b - 1}" for a, b in itertools.pairwise(edges)]
     return np.searchsorted(edges, sizes, side="right") - 1, pd.Index([*labels, f"{edges[-1]}+"])
 
 

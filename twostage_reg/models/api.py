@@ -45,12 +45,12 @@ def ols(
     arm
         The 0/1 first-stage assignment. By default, 1 where a member is treated.
     estimand
-        "household" (the default; "cluster" is a synonym) counts each household once, "individual" each person.
+        "household" (the default, or "cluster") counts each household once, "individual" each person.
     estimand_weights
         In place of `estimand`, a household-level column with the weight of each member (the paper's w*),
         on any scale.
     level
-        "individual" (the default for pandas) for a row per person, "household" for one per household and cell.
+        "individual" (the default for pandas) has a row per person, "household" one per household cell.
     estimator
         "unbiased", "hajek" or "simple". The default is "unbiased", or "hajek" where covariates enter the
         regression under an estimand other than "household".

@@ -51,8 +51,8 @@ def _stratum_fits(rows: Regression, cov_type: str) -> Iterator[Fit]:
     n_strata, n_cells = rows.stratum_shares.size, len(rows.cells.keys)
     if rows.covariates.size or cov_type not in ("CR0", "CR2", "CR3", "HC2"):
         # Common slopes, or a factor that counts all the clusters, tie each stratum to the others.
-        for stratum in range(n_strata):
-            yield rows.fit(cov_type, np.eye(1, n_strata, stratum))
+        for chosen in range(n_strata):
+            yield rows.fit(cov_type, np.eye(1, n_strata, chosen))
         return
     rows = rows.simplified(cov_type)
     (stratum, cell), clusters = np.divmod(rows.per_row(rows.cells.level), n_cells), rows.clusters(cov_type)

@@ -60,7 +60,7 @@ def first_stage_notes(estimates: Floats, f_values: Floats, index: pd.Index) -> l
         )
     if (weak := ~undefined & (f_values < WEAK_F)).any():
         notes.append(
-            f"The first stage is weak (F below {WEAK_F}) for {some(names[weak])}. Those estimates may be biased "
-            "and their intervals too short; effects() gives the intention-to-treat effects."
+            f"The first stage is weak (F below {WEAK_F}) for {some(names[weak])}. Those estimates may be "
+            "biased and their intervals too short; effects() gives the intention-to-treat effects."
         )
     return notes

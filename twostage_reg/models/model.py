@@ -80,8 +80,8 @@ class TwoStageOLS(WLS):
             aliased = [names[column] for column in self._covariate_columns[fit.aliased]]
             strata = ", the strata" if self._sample.roster.strata.names else ""
             raise DesignError(
-                f"The design is collinear: {some(aliased)} can be computed from the assignment{strata} and the "
-                "earlier terms. Remove what is redundant from the formula."
+                f"The design is collinear: {some(aliased)} can be computed from the assignment{strata} and "
+                "the earlier terms. Remove what is redundant from the formula."
             )
         to_reported = np.linalg.inv(np.vstack([self._cell_rows, np.eye(len(names))[self._covariate_columns]]))
         text = describe(cov_type, None if cov_type in ROW_WISE else fit.sandwich.n_clusters, use_t)

@@ -33,8 +33,8 @@ def cells_of(sample: Sample, rows: Rows) -> Ints:
         cells[(arm == key[0]) & (treated == key[1])] = cell
     if (unknown := cells < 0).any():
         raise DesignError(
-            f"The assignment is missing, or in no cell of the experiment, for {counted(unknown.sum(), 'row')} to "
-            f"predict. The cells are {', '.join(sample.divided.names)}."
+            "The assignment is missing, or in no cell of the experiment, for "
+            f"{counted(unknown.sum(), 'row')} to predict. The cells are {', '.join(sample.divided.names)}."
         )
     return cells
 

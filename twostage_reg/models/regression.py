@@ -60,7 +60,7 @@ class Regression:
         """One row per household and cell, wherever that changes neither estimates, covariance nor df."""
         if self.entry is None or self.covariates.size or cov_type in (*ROW_WISE, "CR1S"):
             return self
-        weights = np.bincount(self.entry, self.weights)
+        weights = np.bincount(self.entry, self.weights).astype(float, copy=False)
         outcome = np.bincount(self.entry, self.weights * self.outcome) / weights
         return dataclasses.replace(
             self, outcome=outcome, covariates=np.empty((weights.size, 0)), weights=weights, entry=None
@@ -74,7 +74,7 @@ class Regression:
         )
 
     def level_shares(self, stratum_shares: Floats) -> Floats:
-        """For (averages, strata) shares, the (averages * cells, levels) matrix that forms them in each cell."""
+        """The (cells, levels) matrix that averages each cell over the strata."""
         return np.kron(np.atleast_2d(stratum_shares), np.eye(len(self.cells.keys)))
 
     def fit(self, cov_type: str, stratum_shares: Floats | None = None) -> Fit:

@@ -9,8 +9,9 @@ import pandas as pd
 from ..covariance import JointTest
 from ..design.cells import comparisons
 from ..errors import DesignError, warn
+from .inherited import HC2_MISLEADS
 from .regression import Regression
-from .results import HC2_MISLEADS, TwoStageResults
+from .results import TwoStageResults
 
 
 class SaturationResults(TwoStageResults):
@@ -28,7 +29,7 @@ class SaturationResults(TwoStageResults):
 
     def cell_means(self, alpha: float = 0.05) -> pd.DataFrame:
         """The mean outcome by (arm, treated), at the covariates' averages, and each arm's share treated."""
-        roster, (arms, treated) = self._sample.roster, np.transpose(self._sample.divided.keys)
+        roster, (arms, treated) = self._sample.roster, np.array(self._sample.divided.keys, int).T
         index = pd.MultiIndex([roster.arms, [False, True]], [arms, treated], names=["arm", "treated"])
         table = self._table(self._inference.estimate(self._cell_means()), alpha, index)
         return table.drop(columns=["statistic", "p_value"]).assign(saturation=roster.saturations()[arms])

@@ -48,8 +48,8 @@ def design_notes(sample: Sample) -> list[str]:
         changes.append(f"times the {sample.roster.unit}'s weight in the estimand over the mean weight")
     if changes:
         notes.append(
-            f"The regression's outcome is {sample.formula.outcome.code}, {', '.join(changes)}. Effects are in the "
-            "outcome's own units; residuals, predictions and R-squared refer to the transformed one."
+            f"The regression's outcome is {sample.formula.outcome.code}, {', '.join(changes)}. Effects are "
+            "in the outcome's own units; residuals, predictions and R-squared refer to the transformed one."
         )
     if sample.covariates is not None and sample.covariates.interacted.any():
         notes.append(

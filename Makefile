@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest
+
+.PHONY: demo test test-spark lint notebooks benchmarks
+
+demo: .venv/.has-base
+	$(BIN)/twostage-reg demo
+
+test: .venv/.has-test
+	$(PYTEST) -n auto
+
+test-spark: .venv/.has-test .venv/.has-spark
+	@command -v java >/dev/null || { echo "Spark needs Java 17 or later: apt-get install default-jre-headless"; exit 1; }
+	$(PYTEST) -m spark
+
+lint: .venv/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+notebooks: .venv/.has-dev
+	$(BIN)/python notebooks/run.py
+
+benchmarks: .venv/.has-benchmark
+	for name in main_job dropin exact_test large_data; do $(BIN)/python -m benchmarks.$$name || exit 1; done
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.PRECIOUS: .venv/.has-%
+.venv/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".$(if $(filter-out base,$*),[$*])"
+	touch $@
