@@ -36,6 +36,8 @@ def draw_effects(
     ax: Any = None,
     effects: Sequence[str] | None = None,
     labels: Mapping[str, str] | None = None,
+    reference: Any = None,
+    subject: str = "Effect",
 ) -> Any:
     """Estimates and intervals from tables like ``effects()``: a line per table and arm or stratum."""
     labels = labels or {}
@@ -67,8 +69,9 @@ def draw_effects(
         _name_lines(ax, [", ".join(filter(None, parts)) for parts in shown])
         _legend(ax, named, [styles[effect] for effect in effects])
     ax.axvline(0, color=FAINT, linewidth=0.8, linestyle="--", zorder=0)
-    subject = f"Effect on {labels.get(outcome, outcome)}" if outcome else "Estimate"
-    ax.set_xlabel(textwrap.fill(f"{subject}, with {_percent(alpha)} interval", 60), **AS_TYPED)
+    quantity = f"{subject} on {labels.get(outcome, outcome)}" if outcome else "Estimate"
+    base = "" if reference is None else f"\nReference arm: {reference}"
+    ax.set_xlabel(textwrap.fill(f"{quantity}, with {_percent(alpha)} interval", 60) + base, **AS_TYPED)
     return ax
 
 

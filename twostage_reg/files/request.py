@@ -63,13 +63,14 @@ class Request:
 
     def choose(self, names: Sequence[str]) -> list[Choice]:
         """The columns to return, given the names in the file."""
-        text = [_position(name, names) for name in self.text_columns]
-        number = [_position(name, names) for name in self.number_columns]
+        present = set(map(folded, names))
+        lacking = set(map(folded, self.optional_columns)) - present
+        text = [_position(name, names) for name in self.text_columns if folded(name) not in lacking]
+        number = [_position(name, names) for name in self.number_columns if folded(name) not in lacking]
         for position in set(text) & set(number):
             raise DesignError(f"{names[position]!r} is in both text_columns and number_columns. Choose one.")
         wanted: Iterable[str] = names
         if not self.takes_all:
-            present = set(map(folded, names))
             wanted = [*self.columns, *(name for name in self.optional_columns if folded(name) in present)]
         positions = {name: _position(name, names) for name in wanted}
         if not positions:

@@ -81,7 +81,7 @@ def balance(
     arms = range(len(roster.arms)) if saturation else [1]
     if not saturation and np.ptp(roster.arm) == 0:
         raise DesignError(
-            f"Every household is {'treated' if roster.arm[0] else 'a control'}, so there is nothing to compare. "
+            f"No household is {'a control' if roster.arm[0] else 'treated'}, so there is no comparison. "
             "Check the assignment columns; for arms that treat different shares, pass saturation=True."
         )
     words, names, stages = text_labels(labels), [], []

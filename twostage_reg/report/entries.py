@@ -79,10 +79,25 @@ def facts_of(results: Any) -> dict[str, str | int]:
     }
 
 
-def cautions_of(results: Any) -> list[str]:
-    """What a reader of our results' standard errors must be told."""
-    misleads = results._hc2_misleads(np.eye(results.params.size))
-    return [*results._naive_notes(), *([HC2_MISLEADS.partition(". ")[0] + "."] if misleads else [])]
+def cautions_of(results: Any, coefficients: bool) -> list[str]:
+    """What a reader of our results must be told, since a table travels without its warnings."""
+    notes, covariates = list(results._naive_notes()), results._sample.covariates
+    if results._hc2_misleads(np.eye(results.params.size)):
+        notes.append(HC2_MISLEADS.partition(". ")[0] + ".")
+    if coefficients and covariates is not None and covariates.interacted.any():
+        notes.append("With interactions the coefficients hold where the covariates are zero.")
+    return notes
+
+
+def weak_stage_notes(frame: pd.DataFrame) -> list[str]:
+    if "first_stage_f" not in frame.columns:
+        return []
+    from ..models.compliers import WEAK_F  # loads linearmodels, which other tables do without
+
+    weak = [
+        ", ".join(filter(None, name)) for name in split_index(frame.index[frame["first_stage_f"] < WEAK_F])
+    ]
+    return [f"The first stage is weak (F below {WEAK_F}) for {'; '.join(weak)}."] if weak else []
 
 
 def _labelled(results: Any) -> dict[str, Any]:
@@ -124,10 +139,8 @@ def _entry(label: str, results: Any, alpha: float, reference: Any, coefficients:
 
 
 def _from_ours(results: Any, alpha: float, reference: Any, coefficients: bool) -> Entry:
-    facts, notes, sample = facts_of(results), cautions_of(results), results._sample
+    facts, notes, sample = facts_of(results), cautions_of(results, coefficients), results._sample
     if coefficients:
-        if sample.covariates is not None and sample.covariates.interacted.any():
-            notes.append("With interactions the coefficients hold where the covariates are zero.")
         return Entry(results._inference.table(alpha), facts, notes, are_coefficients=True)
     if not sample.options.saturation:
         return Entry(results.effects(alpha), facts, notes)
@@ -144,15 +157,10 @@ def _from_frame(label: str, frame: pd.DataFrame, alpha: float) -> Entry:
     # A frame does not say what level its intervals have, so they are computed again at the stated one.
     estimate, error, df = (frame[name].to_numpy(float) for name in needed)
     estimates = estimates_table(estimate, error, df, alpha, frame.index)
-    if "first_stage_f" not in frame.columns:
-        return Entry(estimates)
-    from ..models.compliers import WEAK_F  # loads linearmodels, which other tables do without
-
-    weak = [
-        ", ".join(filter(None, name)) for name in split_index(frame.index[frame["first_stage_f"] < WEAK_F])
-    ]
-    notes = [f"The first stage is weak (F below {WEAK_F}) for {'; '.join(weak)}."] if weak else []
-    return Entry(estimates, {"Estimator": "2SLS, for compliers"}, notes)
+    is_complier = "first_stage_f" in frame.columns
+    return Entry(
+        estimates, {"Estimator": "2SLS for compliers"} if is_complier else {}, weak_stage_notes(frame)
+    )
 
 
 def _from_library(label: str, results: Any, alpha: float) -> Entry:

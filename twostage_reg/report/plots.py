@@ -5,7 +5,7 @@ from typing import Any
 
 from ..drawing import draw_effects, headline_effects
 from ..errors import DesignError
-from .entries import chosen_rows, entries, text_labels
+from .entries import Entry, chosen_rows, entries, text_labels
 
 
 def plot(
@@ -40,17 +40,25 @@ def plot(
     for label, own in names.items():
         if not set(own) & set(effects):
             raise DesignError(
-                f"{label} has none of the rows {', '.join(effects)}, so it would not be drawn. Name one of its "
-                f"own in rows=, such as {own[-1]!r}."
+                f"{label} has none of the rows {', '.join(effects)}, so it would not be drawn. Name one of "
+                f"its own in rows=, such as {own[-1]!r}."
             )
     tables = {label: entry.estimates for label, entry in found.items()}
     if len(tables) == 1 and not isinstance(results, Mapping):
         tables = {"": tables.popitem()[1]}
-    outcomes = {entry.facts.get("Outcome") for entry in found.values()}
-    is_effect = not any(entry.are_coefficients for entry in found.values())
-    outcome = str(*outcomes) if is_effect and len(outcomes) == 1 and None not in outcomes else None
-    ax = draw_effects(tables, outcome=outcome, alpha=alpha, ax=ax, effects=effects, labels=words)
-    references = {entry.facts.get("Reference arm") for entry in found.values()}
-    if len(references) == 1 and None not in references:
-        ax.xaxis.label.set_text(f"{ax.get_xlabel()}\nReference arm: {references.pop()}")
-    return ax
+    are_effects = not any(entry.are_coefficients for entry in found.values())
+    return draw_effects(
+        tables,
+        outcome=_shared(found, "Outcome") if are_effects else None,
+        alpha=alpha,
+        ax=ax,
+        effects=effects,
+        labels=words,
+        reference=_shared(found, "Reference arm"),
+    )
+
+
+def _shared(found: Mapping[str, Entry], fact: str) -> Any:
+    """What every result says, or None: the axis may state only what holds for all."""
+    stated = {entry.facts.get(fact) for entry in found.values()}
+    return stated.pop() if len(stated) == 1 else None

@@ -57,7 +57,7 @@ def table(
     intervals, alpha
         Show 1 - alpha confidence intervals in place of standard errors.
     stars
-        True marks p-values below 0.1, 0.05 and 0.01, or give your own levels. The results' own p-values count.
+        True marks p-values below 0.1, 0.05 and 0.01, or give your own levels. Each result's p-values count.
     digits
         Decimals. By default three, or more where a standard error would show fewer than two figures.
     labels

@@ -1,0 +1,6 @@
+"""``python -m twostage_reg``."""
+
+from .cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

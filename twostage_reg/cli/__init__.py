@@ -1,0 +1,5 @@
+"""The ``twostage-reg`` command."""
+
+from .running import main
+
+__all__ = ["main"]
