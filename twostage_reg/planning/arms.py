@@ -12,7 +12,7 @@ ROUNDING = 1e-5
 
 
 class Arms:
-    """Lowest first. Without saturations they are 0 and 1: nobody treated, and one member of each household."""
+    """Lowest first. Without saturations they are 0 and 1, the number treated in a household."""
 
     def __init__(self, shares: Any, saturations: Any) -> None:
         self.by_saturation = saturations is not None
@@ -30,8 +30,8 @@ class Arms:
         distinct = levels.ndim == 1 and np.unique(levels).size == levels.size >= 2
         if not distinct or not ((levels >= 0) & (levels <= 1)).all():
             raise DesignError(
-                f"saturations={saturations!r} must list two or more different numbers from 0 to 1, the share of a "
-                "cluster that each arm treats, as in [0, 0.25, 0.75]."
+                f"saturations={saturations!r} must list two or more different numbers from 0 to 1, the share "
+                "of a cluster that each arm treats, as in [0, 0.25, 0.75]."
             )
         given = np.full(levels.size, 1 / levels.size) if shares is None else _fractions(shares)
         if given.shape != levels.shape or not (given > 0).all() or abs(given.sum() - 1) > ROUNDING:

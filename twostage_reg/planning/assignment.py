@@ -105,8 +105,8 @@ def _check_new_columns(rows: Rows, treatment: Hashable, arm: Hashable) -> None:
     for option, name in [("treatment", treatment), ("arm", arm)]:
         if name in rows:
             raise DesignError(
-                f"The data already has a column {name!r}, and it will not be overwritten. Drop it, or name the "
-                f"new one with {option}=."
+                f"The data already has a column {name!r}, and it will not be overwritten. Drop it, or name "
+                f"the new one with {option}=."
             )
 
 
@@ -115,8 +115,8 @@ def _notes(roster: Roster, arms: Arms) -> list[str]:
     unit, strata, notes = roster.unit, roster.strata, []
     if not roster.kept.all():
         notes.append(
-            f"Randomized {counted((~roster.kept).sum(), unit)} with one member apart from the rest. The analysis "
-            "will leave them out, since nothing can spill over there."
+            f"Randomized {counted((~roster.kept).sum(), unit)} with one member apart from the rest. The "
+            "analysis will leave them out, since nothing can spill over there."
         )
     needed = arms.fewest_clusters(FEWEST)
     if (thin := np.flatnonzero(np.bincount(strata.codes) < needed)).size:
@@ -130,10 +130,10 @@ def _notes(roster: Roster, arms: Arms) -> list[str]:
         )
     if arms.by_saturation:
         treated = arms.expected_treated(np.flatnonzero(arms.labels % 1)[:, None], roster.sizes)
-        if (small := (np.minimum(treated, roster.sizes - treated) < 1).any(axis=0)).any():
+        if (small := np.minimum(treated, roster.sizes - treated).min(axis=0, initial=1) < 1).any():
             notes.append(
-                f"Rounding can leave nobody treated, or nobody untreated, in {roster.named(small)}. The analysis "
-                "would then give small clusters too little weight in that cell. Use saturations nearer 0.5, or "
-                "leave clusters of those sizes out."
+                f"Rounding can leave nobody treated, or nobody untreated, in {roster.named(small)}. The "
+                "analysis would then give small clusters too little weight in that cell. Use saturations "
+                "nearer 0.5, or leave clusters of those sizes out."
             )
     return notes

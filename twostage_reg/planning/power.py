@@ -115,8 +115,8 @@ def power(
         clusters = whole_number("clusters", clusters, 1, MOST_CLUSTERS)
         if clusters < plan.fewest_clusters:
             raise DesignError(
-                f"clusters={clusters} cannot give every arm the two that a standard error needs. It counts all "
-                f"arms together, and this design takes at least {plan.fewest_clusters}."
+                f"clusters={clusters} cannot give every arm the two that a standard error needs. It counts "
+                f"all arms together, and this design takes at least {plan.fewest_clusters}."
             )
     if power is not None:
         target = number("power", power, lambda value: alpha < value < 1, "between alpha and 1, such as 0.8")
@@ -149,7 +149,8 @@ def _detectable(curve: Curve, target: float) -> float:
                 optimize.brentq(lambda effect: curve.power(effect) - target, 0, upper, xtol=1e-10 * error)
             )
     raise DesignError(
-        f"No effect is large enough for a power of {target:g} with so few clusters of these sizes. Add clusters "
+        f"No effect is large enough for a power of {target:g} with so few clusters of these sizes. Add "
+        "clusters "
         'or, under the individual estimand, use estimator="hajek".'
     )
 
@@ -160,8 +161,8 @@ def _first(suffices: Callable[[int], bool], fewest: int, guess: int) -> int:
     while not suffices(high):
         if high == MOST_CLUSTERS:
             raise DesignError(
-                f"Even {MOST_CLUSTERS:,} clusters would not give this power. Check that effect_size is not zero, "
-                "and that it is in the outcome's units."
+                f"Even {MOST_CLUSTERS:,} clusters would not give this power. Check that effect_size is not "
+                "zero, and that it is in the outcome's units."
             )
         low, high, step = high, min(high + step, MOST_CLUSTERS), 2 * step
     while low >= fewest and suffices(low):

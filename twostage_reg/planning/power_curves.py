@@ -134,7 +134,7 @@ class RandomIntercepts:
             for total, each in zip(totals, (actual, working), strict=True):
                 total += [count * chance @ each, count**2 / (count - 1) * chance @ each**2]
         df, test_df = totals[:, 0] ** 2 / totals[:, 1]
-        # Multiplied by size, the effect varies between clusters, which makes the estimated variance too large.
+        # Multiplied by size, the effect varies between clusters, so the estimated variance is too large.
         excess = effect**2 * (self.frequencies @ (multiplier[: self.sizes.size] - 1) ** 2) / clusters
         return totals[0, 0] - excess, totals[0, 0], df, test_df
 
@@ -153,7 +153,7 @@ class RandomIntercepts:
         return power
 
     def _studies(self, clusters: int, count: int, rng: np.random.Generator) -> Floats:
-        """Per study: the estimate and its CR2 variance as polynomials in the effect, and Satterthwaite's df."""
+        """Per study: the estimate and its CR2 variance, as polynomials in the effect, and their df."""
         shape, places = (count, clusters), np.arange(clusters)
         arm = allot(self.arms.shares, places, clusters, rng.random((count, 1)))
         sizes = rng.permuted(

@@ -13,9 +13,9 @@ from ..design.options import UNITS
 from ..design.strata import FEWEST
 from ..errors import DesignError, check_choice, some
 from .arms import Arms
-from .power_curves import MOST_SIMULATED_CLUSTERS, Cell, PilotScaling, RandomIntercepts
+from .power_curves import FORMULA_DF, MOST_SIMULATED_CLUSTERS, Cell, PilotScaling, RandomIntercepts
 
-# With fewer degrees of freedom, a pilot's variance may well be off by half, and a formula's power by 0.02.
+# With fewer degrees of freedom, a pilot's variance may well be off by half, and it scales poorly.
 FEW_DF = 30
 
 
@@ -26,10 +26,12 @@ class Plan(NamedTuple):
 
     def notes(self, clusters: int) -> list[str]:
         scaled, df = isinstance(self.model, PilotScaling), self.model.df_at(clusters)
-        if df >= FEW_DF or not (scaled or clusters > MOST_SIMULATED_CLUSTERS):
+        if df >= (FEW_DF if scaled else FORMULA_DF) or not (scaled or clusters > MOST_SIMULATED_CLUSTERS):
             return self.known_notes
-        remedy = " Describe the design with sizes= and icc= for a closer figure." if scaled else ""
-        rough = f"The planned estimate has only {df:.0f} degrees of freedom, so this figure is rough.{remedy}"
+        remedy = "Describe the design with sizes= and icc=." if scaled else "A few clusters carry the weight."
+        rough = (
+            f"The planned estimate has only {df:.0f} degrees of freedom, so this figure is rough. {remedy}"
+        )
         return [*self.known_notes, rough]
 
 
@@ -48,8 +50,8 @@ def from_design(effect: Any, reference: Any, **design: Any) -> Plan:
     sizes, frequencies = _size_distribution(design["sizes"])
     if sizes[0] == 1:
         notes.append(
-            f"Left out the {frequencies[0]:.1%} of clusters with one member, as the analysis does. The number of "
-            "clusters counts only the others."
+            f"Left out the {frequencies[0]:.1%} of clusters with one member, as the analysis does. The "
+            "number of clusters counts only the others."
         )
         sizes, frequencies = sizes[1:], frequencies[1:] / frequencies[1:].sum()
     estimator = _estimator(design["estimand"], design["estimator"], sizes)
@@ -57,7 +59,8 @@ def from_design(effect: Any, reference: Any, **design: Any) -> Plan:
     # Within a cluster both cells are multiplied alike, so their common level drops out.
     if estimator == "unbiased" and design["mean"] is None and cells[0].arm != cells[1].arm:
         raise DesignError(
-            "The unbiased estimator of the individual estimand multiplies outcomes by cluster size, so its power "
+            "The unbiased estimator of the individual estimand multiplies outcomes by cluster size, so its "
+            "power "
             'depends on their level. Give mean=, the mean of the comparison group, or use estimator="hajek".'
         )
     sd, mean = (
@@ -75,7 +78,8 @@ def from_design(effect: Any, reference: Any, **design: Any) -> Plan:
     )
     if estimator == "unbiased" and (empty := model.can_be_empty()).any():
         raise DesignError(
-            f"Clusters of size {some(sizes[empty])} can have nobody in a cell of this effect, which biases the "
+            f"Clusters of size {some(sizes[empty])} can have nobody in a cell of this effect, which biases "
+            "the "
             'estimator that multiplies outcomes by size. Use estimator="hajek", or leave those sizes out.'
         )
     return Plan(model, arms.fewest_clusters(FEWEST), notes)
@@ -87,17 +91,18 @@ def from_pilot(pilot: Any, effect: Any, reference: Any, design: dict[str, Any]) 
     results = getattr(pilot, "_results", pilot)
     if not isinstance(results, TwoStageResults):
         raise DesignError(
-            f"The pilot must be the result of ols(...).fit() or saturation(...).fit(), not a {type(pilot).__name__}. "
-            "Without one, give sizes= and icc=."
+            "The pilot must be the result of ols(...).fit() or saturation(...).fit(), not a "
+            f"{type(pilot).__name__}. Without one, give sizes= and icc=."
         )
     if given := [name for name, value in design.items() if value is not None]:
         raise DesignError(
-            f"The pilot supplies the design, so {given[0]}= cannot be given too. Omit it, or describe the whole "
-            "design with sizes= and icc= and omit the pilot."
+            f"The pilot supplies the design, so {given[0]}= cannot be given too. Omit it, or describe the "
+            "whole design with sizes= and icc= and omit the pilot."
         )
     if results.cov_type != "CR2" or not results.use_t or results._sample.estimator == "simple":
         raise DesignError(
-            "Power is for the default test, which needs the pilot's CR2 errors and degrees of freedom. Fit it "
+            "Power is for the default test, which needs the pilot's CR2 errors and degrees of freedom. Fit "
+            "it "
             'again without cov_type=, use_t= or estimator="simple".'
         )
     roster = results._sample.roster
@@ -113,8 +118,8 @@ def from_pilot(pilot: Any, effect: Any, reference: Any, design: dict[str, Any]) 
     if df < FEW_DF:
         low, high = df / special.chdtri(df, [0.025, 0.975])
         notes.append(
-            f"The pilot's standard error has only {df:.0f} degrees of freedom, so a study may need from {low:.2f} "
-            f"to {high:.2f} times as many clusters as it suggests (a 95% interval)."
+            f"The pilot's standard error has only {df:.0f} degrees of freedom, so a study may need from "
+            f"{low:.2f} to {high:.2f} times as many clusters as it suggests (a 95% interval)."
         )
     n_arms = 1 if (effect if isinstance(effect, str) else effect[0]) == "direct" else 2
     model = PilotScaling(roster.sizes.size, float(error), float(df), n_arms * roster.strata.count)
@@ -138,8 +143,8 @@ def _size_distribution(given: Any) -> tuple[Ints, Floats]:
         or not weights[sizes > 1].any()
     ):
         raise DesignError(
-            "sizes= must be a whole number of at least 2, a list with one per cluster, or a mapping from size to "
-            "frequency. For an average of 2.4, write {2: 0.6, 3: 0.4}."
+            "sizes= must be a whole number of at least 2, a list with one per cluster, or a mapping from "
+            f"size to frequency. For an average of 2.4, write {2: 0.6, 3: 0.4}."
         )
     totals = pd.Series(weights).groupby(sizes.astype(np.int64)).sum().loc[lambda total: total > 0]
     return totals.index.to_numpy(), totals.to_numpy() / totals.sum()

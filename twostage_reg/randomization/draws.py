@@ -23,8 +23,8 @@ def people_in_memory(data: Any, reason: str) -> pd.DataFrame:
     frame = nw.from_native(data, pass_through=True)
     if isinstance(frame, nw.LazyFrame):
         raise DesignError(
-            f"{reason}, and the rows of a lazy table are never collected. Select the columns needed and bring "
-            "them into memory first: .collect() in Polars, .df() in DuckDB, .toPandas() in Spark."
+            f"{reason}, and the rows of a lazy table are never collected. Select the columns needed and "
+            "bring them into memory first: .collect() in Polars, .df() in DuckDB, .toPandas() in Spark."
         )
     if not isinstance(frame, nw.DataFrame):
         raise DesignError(

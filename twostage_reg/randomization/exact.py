@@ -54,7 +54,7 @@ class RandomizationTest:
     _reference: Reference = field(repr=False, compare=False)
 
     def confidence_set(self, alpha: float = 0.05) -> list[tuple[float, float]]:
-        """The effects, each the same for everyone, that are not rejected: intervals whose ends may be infinite."""
+        """The constant effects that are not rejected, as intervals whose ends may be infinite."""
         if not isinstance(alpha, numbers.Real) or not 0 < alpha < 1:
             raise DesignError(f"alpha={alpha!r} must lie between 0 and 1. Use 0.05 for 95% intervals.")
         return self._reference.accepted(alpha)
@@ -72,8 +72,8 @@ class RandomizationTest:
             )
         if len(pieces) > 1:
             warn(
-                f"The effects that are not rejected form {len(pieces)} separate intervals. This one spans them "
-                "all; confidence_set() lists them."
+                f"The effects that are not rejected form {len(pieces)} separate intervals. This one spans "
+                "them all; confidence_set() lists them."
             )
         return lower, upper
 
@@ -184,8 +184,8 @@ def _comparable(roster: Roster, focal: Floats, notes: list[str]) -> Flags:
     observed, strata = ~np.isnan(focal), roster.strata
     if not observed.all():
         notes.append(
-            f"Left out {roster.named(~observed)} whose focal member was not observed. The test stays exact only "
-            "if, under the null, assignment does not change who is observed either."
+            f"Left out {roster.named(~observed)} whose focal member was not observed. The test stays exact "
+            "only if, under the null, assignment does not change who is observed either."
         )
     counts = np.bincount((2 * strata.codes + roster.arm)[observed], minlength=2 * strata.count).reshape(-1, 2)
     has_both = counts.min(axis=1) > 0
@@ -194,8 +194,8 @@ def _comparable(roster: Roster, focal: Floats, notes: list[str]) -> Flags:
             (" in strata that have both arms", ", or use coarser strata") if strata.names else ("", "")
         )
         raise DesignError(
-            f"One arm has {counted(fewest, roster.unit)} with a focal outcome{where}, and the statistic needs "
-            f"{FEWEST}. Check the assignment and outcome columns{remedy}."
+            f"One arm has {counted(fewest, roster.unit)} with a focal outcome{where}, and the statistic "
+            f"needs {FEWEST}. Check the assignment and outcome columns{remedy}."
         )
     if (alone := observed & ~has_both[strata.codes]).any():
         notes.append(f"Left out {roster.named(alone)} in strata where only one arm has a focal outcome.")

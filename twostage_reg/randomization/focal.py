@@ -39,8 +39,8 @@ def candidates(roster: Roster, null: str) -> Flags:
         unit = roster.unit
         raise DesignError(
             f"{'Nobody' if null == 'primary' else 'Everyone'} was treated in {roster.named(lacking)}, so "
-            f"null={null!r} has no member to compare there, and leaving {unit}s out for how they were assigned "
-            f"would make the test inexact. If the design allows this at some sizes (here "
+            f"null={null!r} has no member to compare there, and leaving {unit}s out for how they were "
+            "assigned would make the test inexact. If the design allows this at some sizes (here "
             f"{some(np.unique(roster.sizes[lacking]))}), drop every {unit} of those sizes from both arms."
         )
     return chosen
@@ -73,8 +73,9 @@ def _check_arms(roster: Roster, null: str) -> None:
     name, unit = roster.options.arm, roster.unit
     if len(roster.arms) > 2:
         raise DesignError(
-            f"{name!r} (arm=) has {len(roster.arms)} arms ({some(roster.arms)}), and the test compares two. Keep "
-            "the rows of two arms, or omit arm= to compare all the treated clusters with a pure control arm."
+            f"{name!r} (arm=) has {len(roster.arms)} arms ({some(roster.arms)}), and the test compares two. "
+            "Keep the rows of two arms, or omit arm= to compare all the treated clusters with a pure control "
+            "arm."
         )
     if np.ptp(roster.arm) == 0:
         raise DesignError(
@@ -84,6 +85,7 @@ def _check_arms(roster: Roster, null: str) -> None:
     if null == "primary" and (treated := (roster.arm == 0) & (roster.n_treated > 0)).any():
         raise DesignError(
             f"null='primary' compares the treated with {unit}s where nobody is, but arm {roster.arms[0]} of "
-            f"{name!r} has {counted(roster.n_treated[treated].sum(), 'treated person', 'treated people')}, in "
-            f"{roster.named(treated)}. Correct the assignment, or use saturation() for direct and total effects."
+            f"{name!r} has {counted(roster.n_treated[treated].sum(), 'treated person', 'treated people')}, "
+            f"in {roster.named(treated)}. Correct the assignment, or use saturation() for direct and total "
+            "effects."
         )

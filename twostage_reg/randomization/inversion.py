@@ -22,9 +22,11 @@ class Reference:
         a, b, p, q, r = moments
         self._difference = np.array([a, -b])
         self._variance = np.array([(1 - TIED) * p - CANCELLED * bound, -2 * q, (1 - TIED) * r])
-        *_, p, q, r = self._observed
-        self._own_variance = np.array([[p + CANCELLED * bound], [-2 * q], [r]])
         self.size = a.size
+        # The actual a is zero only up to the estimate's rounding, which for a large effect would break ties.
+        a, b, p, q, r = self._observed
+        self._own_difference = np.array([[a], [-b]])
+        self._own_variance = np.array([[p + CANCELLED * bound], [-2 * q], [r]])
 
     def statistic(self) -> float:
         """For no effect. Infinite if the arms differ and nothing varies within them."""
@@ -40,7 +42,7 @@ class Reference:
     def accepted(self, alpha: float) -> list[tuple[float, float]]:
         """The intervals on which the p-value exceeds alpha. It can change only at a root of some quartic."""
         quartics = _product(_product(self._difference, self._difference), self._own_variance)
-        quartics[2:] -= self._variance
+        quartics -= _product(self._variance, _product(self._own_difference, self._own_difference))
         quartics[0] += BOTH_ZERO
         roots = np.sort(_real_parts_of_roots(quartics), axis=0)
         beyond = 1 + np.abs(roots).max(axis=0)
@@ -55,7 +57,7 @@ class Reference:
 
     def _as_extreme(self, x: Floats) -> Flags:
         theirs = _at(self._difference, x) ** 2 * _at(self._own_variance, x)
-        return theirs + BOTH_ZERO >= x**2 * _at(self._variance, x)
+        return theirs + BOTH_ZERO >= _at(self._own_difference, x) ** 2 * _at(self._variance, x)
 
 
 def _at(polynomials: Floats, x: Floats) -> Floats:

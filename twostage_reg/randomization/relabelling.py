@@ -35,7 +35,7 @@ class Stratum:
     def every(self) -> Floats:
         subsets = itertools.chain.from_iterable(itertools.combinations(range(self.size), self.n_drawn))
         members = np.fromiter(subsets, np.intp).reshape(-1, self.n_drawn)
-        return self.moments(sum(self.terms[:, column] for column in members.T))
+        return self.moments(np.array([term[members].sum(axis=1) for term in self.terms]))
 
     def sample(self, draws: int, rng: np.random.Generator) -> Floats:
         if (count := self.count(draws)) <= draws:
@@ -44,7 +44,7 @@ class Stratum:
         return self.moments(np.hstack([self._sampled_sums(batch, rng) for batch in batches]))
 
     def _sampled_sums(self, draws: int, rng: np.random.Generator) -> Floats:
-        """Each household in turn joins with probability (places left) / (households left), in all draws at once."""
+        """Households join in turn, with probability (places left) / (households left), in all draws."""
         sums, places = np.zeros((len(self.terms), draws)), np.full(draws, float(self.n_drawn))
         block = np.empty((BLOCK[0] * BLOCK[1] // draws, draws))
         for start in range(0, self.size, len(block)):
@@ -58,19 +58,19 @@ class Stratum:
         return sums
 
     def moments(self, sums: Floats) -> Floats:
-        """Rows a, b, p, q, r: less a further effect x, the difference is a - bx with variance p - 2qx + rx²."""
+        """Rows a, b, p, q, r. Less an effect x, the difference is a - bx, with variance p - 2qx + rx²."""
         arms = [
             (sums, self.n_drawn),
             (self.terms.sum(axis=1, keepdims=True) - sums, self.size - self.n_drawn),
         ]
         a, _, b, _ = self.sign * self.share * (arms[0][0] / arms[0][1] - arms[1][0] / arms[1][1])
         if self.n_drawn == 1:
-            # One household has no variance. The squared difference stands in, which for pairs is the paired t.
+            # One household has no variance. The squared difference stands in: for pairs, the paired t.
             return np.array([a, b, a * a, a * b, b * b])
         variance = np.zeros((3, a.size))
         for (total, squares, treated, products), n in arms:
             mixed = treated * (n - treated) / n
-            # Where an arm is all of one kind the covariance is exactly zero, and must not be left to rounding.
+            # Where an arm is all of one kind the covariance is exactly zero, whatever rounding says.
             spread = [squares - total**2 / n, (products - total * treated / n) * (mixed > 0), mixed]
             variance += self.share**2 / (n * (n - 1)) * np.array(spread)
         return np.vstack([a, b, variance])
