@@ -220,6 +220,11 @@ def test_tables_in_memory_are_tested_person_by_person_and_lazy_ones_refused():
         (households(), {"strata": "home"}, "coarser strata"),
         (households().assign(y=lambda d: d["y"].where(d.index > 0)), {"missing": "raise"}, "is missing"),
         (twins([1.0, 2, 3], [1, 0, 0]), {}, "One arm has 1 household"),
+        (
+            twins(np.arange(6.0), [0, 1] * 3).assign(z=lambda d: d["z"] * (d["home"] != 3)),
+            {"arm": "arm"},
+            r"contradicts 'z' in 1 cluster \(3\)",
+        ),
         (villages(), VILLAGE_COLUMNS, "has 3 arms"),
         (villages(), {"cluster": "village"}, "name their column with arm="),
         (villages((0.25, 0.75)), VILLAGE_COLUMNS | {"null": "primary"}, "where nobody is"),

@@ -144,7 +144,7 @@ def _size_distribution(given: Any) -> tuple[Ints, Floats]:
     ):
         raise DesignError(
             "sizes= must be a whole number of at least 2, a list with one per cluster, or a mapping from "
-            f"size to frequency. For an average of 2.4, write {2: 0.6, 3: 0.4}."
+            "size to frequency. For an average of 2.4, write {2: 0.6, 3: 0.4}."
         )
     totals = pd.Series(weights).groupby(sizes.astype(np.int64)).sum().loc[lambda total: total > 0]
     return totals.index.to_numpy(), totals.to_numpy() / totals.sum()

@@ -82,6 +82,14 @@ def _check_arms(roster: Roster, null: str) -> None:
             f"Every {unit} is in the same arm, so there is nothing to relabel. Check the assignment columns. "
             "If the arms treated different shares, name their column with arm=."
         )
+    # Arms 0 and 1, with nobody treated in most of arm 0, are control and treatment: exceptions are mistakes.
+    control_and_treated = list(roster.arms) == [0, 1] and np.median(roster.n_treated[roster.arm == 0]) == 0
+    if control_and_treated and (wrong := (roster.n_treated > 0) != (roster.arm == 1)).any():
+        raise DesignError(
+            f"{name!r} (arm=) contradicts {roster.options.treatment!r} in {roster.named(wrong)}. A treated "
+            f"{unit} has a treated member and a control {unit} has none. Correct the assignment, and keep "
+            "the rows of people whose outcome is missing."
+        )
     if null == "primary" and (treated := (roster.arm == 0) & (roster.n_treated > 0)).any():
         raise DesignError(
             f"null='primary' compares the treated with {unit}s where nobody is, but arm {roster.arms[0]} of "
