@@ -95,7 +95,9 @@ def streamed(files: list[str], needs: Needs, options: Namespace) -> Iterator[Any
         with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
             connection.execute("SET enable_progress_bar = false")  # it would print among the results
             # Without union_by_name, every file is cast to the first one's types, which can round numbers.
-            relation = connection.read_parquet(list(map(glob.escape, files)), union_by_name=True)
+            relation = connection.read_parquet(
+                list(map(glob.escape, files)), union_by_name=True, hive_partitioning=True
+            )
             present = _among(needs.optional, relation.columns)
             names = list(dict.fromkeys([*needs.required, *present]))
             chosen = [

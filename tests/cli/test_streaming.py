@@ -1,0 +1,76 @@
+"""A folder or pattern of Parquet files goes through DuckDB."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+import twostage_reg as tsr
+from tests.experiments import COLUMNS, FORMULA, assert_close, households
+from twostage_reg.models import api
+
+duckdb = pytest.importorskip("duckdb")
+
+REST = f"'{FORMULA}' --cluster home_id --treatment z --format csv"
+# The first file holds whole numbers, and its type must not round the second's.
+DATA = households().assign(y=lambda data: data.y.where(data.index >= 90, data.y.round()))
+
+
+@pytest.fixture
+def run(run):
+    stored = DATA.rename(columns={"home": "Home ID", "y": "Y"})
+    for folder in ("parts/b[1]", "parts/_temporary"):
+        Path(folder).mkdir(parents=True)
+    stored[:90].astype({"Y": int}).to_parquet("parts/a.parquet")
+    stored[90:].to_parquet("parts/b[1]/it's.parquet")
+    stored.to_parquet("parts/_temporary/unfinished.parquet")
+    Path("parts/_SUCCESS").touch()
+    return run
+
+
+@pytest.mark.parametrize("files", ["parts", "'parts/[ab]*'"])
+def test_streamed_files_give_the_numbers_of_the_whole_table(run, files):
+    done = run(f"fit {files} {REST} --strata region --verify")
+    assert_close(done.csv(index_col=0), tsr.ols(FORMULA, DATA, **COLUMNS, strata="region").fit().effects())
+    assert "Streaming 2 Parquet files" in done.err
+    assert "warning" not in done.err
+
+
+def test_the_model_is_given_the_relation_itself(run, monkeypatch):
+    given, ols = [], api.ols
+    monkeypatch.setattr(
+        api, "ols", lambda formula, data, **options: given.append(data) or ols(formula, data, **options)
+    )
+    assert run(f"fit parts {REST}").status == 0
+    assert [type(data) for data in given] == [duckdb.DuckDBPyRelation]
+
+
+def test_partition_folders_are_columns(run):
+    DATA.rename(columns={"home": "home_id"}).to_parquet("hive", partition_cols=["region"])
+    expected = tsr.ols(FORMULA, DATA, **COLUMNS, strata="region").fit().effects()
+    assert_close(run(f"fit hive {REST} --strata region").csv(index_col=0), expected)
+
+
+def test_a_holdout_that_shares_streamed_households_is_noticed(run):
+    households(seed=1)[["x", "y"]].assign(home_id=100).to_csv("holdout.csv", index=False)
+    done = run(f"fit parts {REST.replace('spillover', 'spillover + x')} --holdout holdout.csv")
+    assert (done.status, "shares 1 household" in done.err) == (0, True)
+
+
+def test_other_files_are_passed_over_aloud(run):
+    Path("parts/c.csv").touch()
+    assert "Passed over 1 file not named .parquet: c.csv" in run(f"fit parts {REST}").err
+
+
+def test_no_streamed_file_is_overwritten(run):
+    os.link("parts/a.parquet", "results.csv")
+    assert "would overwrite" in run(f"fit parts {REST} --output results.csv").refusal()
+
+
+def test_what_cannot_be_streamed_is_refused(run):
+    assert "no .parquet file" in run(f"fit '*.csv' {REST}").refusal()
+    assert "--na-values does not apply" in run(f"fit parts {REST} --na-values 9").refusal()
+    assert "never collected" in run(f"fit parts {REST.replace('y ~', 'np.exp(y) ~')}").refusal()
+    assert "only fit streams" in run("balance parts x --cluster home --treatment z").refusal()
+    Path("parts/c.parquet").write_text("not Parquet")
+    assert "c.parquet" in run(f"fit parts {REST}").refusal()
