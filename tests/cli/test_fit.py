@@ -137,6 +137,19 @@ def test_ids_that_differ_only_in_leading_zeros_are_different_households(run):
     assert run(f"{FIT} --format json").json()["households"] == 60
 
 
+@pytest.mark.parametrize(("word", "message"), [("unknown", "'unknown' in row"), ("inf", "except for 'inf'")])
+def test_a_word_among_numeric_ids_is_a_household_only_if_the_user_says_so(run, word, message):
+    DATA.assign(home=DATA.home.astype(str).replace("100", word)).to_csv("homes.csv", index=False)
+    assert message in run(FIT).refusal()
+    assert message in run("assign homes.csv --cluster HOME --seed 1 --arm new").refusal()
+    assert run(f"{FIT} --text-columns home --format json").json()["households"] == 60
+
+
+def test_a_missing_id_is_located_counting_from_one(run):
+    DATA.assign(home=DATA.home.mask(DATA.index == 0)).to_csv("homes.csv", index=False)
+    assert "(data row 1)" in run(FIT).refusal()
+
+
 def test_the_effect_terms_may_be_columns_of_the_file(run):
     DATA.assign(primary=DATA.z, spillover=DATA.arm - DATA.z).to_csv("homes.csv", index=False)
     found = run(f"fit homes.csv '{FORMULA}' --cluster home --format csv").csv(index_col=0)

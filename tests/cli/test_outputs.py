@@ -38,6 +38,23 @@ def test_word_and_a_figure_are_written(run):
     assert "Effect on y" in Path("t.svg").read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize(
+    ("typed", "drawn"),
+    [
+        ("--reference 0.5", "Reference arm: 0.5"),
+        ("--uptake d", "Complier effect on y"),
+        ("--show by-stratum --strata region", "region south, arm 0.75"),
+        ("--show cell-means", "Share of the cluster treated"),
+        ("--show coefficients", "untreated[0.25]"),
+    ],
+)
+def test_the_figure_is_of_what_is_shown(run, typed, drawn):
+    pytest.importorskip("matplotlib")
+    design = "--saturation --cluster village --treatment z --arm share"
+    assert run(f"fit villages.csv 'y ~ 1' {design} {typed} --plot t.svg").status == 0
+    assert drawn in Path("t.svg").read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize("name", ["homes.csv", "./sub/../homes.csv", "soft.csv", "hard.csv", "villages.csv"])
 def test_no_spelling_of_an_input_is_overwritten(run, name):
     Path("sub").mkdir()

@@ -13,11 +13,13 @@ import pandas as pd
 
 from ..errors import DesignError, counted, import_optional, some, warn
 from ..files import read
-from ..files.request import Request, folded
+from ..files.request import Request, folded, option
 from .arguments import READING
 from .needs import Needs
 
 PARQUET_ENDINGS = (".parquet", ".parq", ".pq")
+# Where more of the ids than this have letters, letters are part of how ids are written.
+STRAY_SHARE = 0.1
 _LAYOUT = ("sheet", "header_row", "delimiter", "encoding")
 
 
@@ -32,7 +34,25 @@ def read_file(path: str, needs: Needs, options: Namespace) -> pd.DataFrame:
     flags["text_columns"] = [*text, *_outside(needs.text, [*numbers, *needs.numbers])]
     flags["number_columns"] = [*numbers, *_outside(needs.numbers, text)]
     optional = [name for name in needs.optional if name not in needs.required]
-    return read(path, columns=needs.required, optional_columns=optional, **flags)
+    data = read(path, columns=needs.required, optional_columns=optional, **flags)
+    if path == options.file and _outside([options.cluster], text):
+        _refuse_stray_ids(data[file_spellings([options.cluster], list(data))[0]], path, flags)
+    return data
+
+
+def _refuse_stray_ids(ids: pd.Series, path: str, flags: dict[str, Any]) -> None:
+    """Ids are read as text, so that everyone whose id is "unknown" would pass for one household."""
+    distinct = pd.Series(ids.dropna().unique()).astype(str)
+    words = distinct[~distinct.str.fullmatch(r"[-+]?[0-9.,]+(?:e[-+]?[0-9]+)?")]
+    if 0 < len(words) <= STRAY_SHARE * len(distinct):
+        name = str(ids.name)
+        # Asked for numbers, the reader names the row. It lets a few words pass, such as inf.
+        as_numbers: dict[str, Any] = flags | {"text_columns": None, "number_columns": name}
+        read(path, columns=name, **as_numbers)
+        raise DesignError(
+            f"The ids in {name!r} are numbers except for {some(map(repr, words))}. Correct the file "
+            f"or, if these are ids too, pass {option('text_columns', name)}."
+        )
 
 
 def natural_ids(ids: pd.Series) -> pd.Series:

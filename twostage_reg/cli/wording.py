@@ -13,6 +13,7 @@ _VALUE = r""""[^"]*"|'[^']*'|\[[^\]]*\]|True|-?\d+(?:\.\d+)?(?:e-?\d+)?"""
 # An argument inside a call, as in Treatment(reference="a"), belongs to the user's formula.
 _KEYWORD = re.compile(rf"(?<!\w\()(?<![\w/])({_OPTIONS})=({_VALUE}|(?!\w))")
 _BOTH_SPELLINGS = re.compile(rf"\b(?:{_OPTIONS})=(?:{_VALUE}) \((--[a-z-]+[ =](?:'[^']*'|[^)]*))\)")
+_POSITIONS = re.compile(r"\(index (\d[\d, .]*)\)")
 _CALLS = {
     "use saturation()": "add --saturation",
     "effects() gives": "--show effects gives",
@@ -26,9 +27,16 @@ _CALLS = {
 
 def in_flags(message: str) -> str:
     message = _KEYWORD.sub(_as_flag, _BOTH_SPELLINGS.sub(r"\1", message))
+    message = _POSITIONS.sub(_as_data_rows, message)
     for call, flags in _CALLS.items():
         message = message.replace(call, flags)
     return message
+
+
+def _as_data_rows(match: re.Match[str]) -> str:
+    """A frame's index counts from 0, and people count from 1."""
+    rows = re.sub(r"\d+", lambda position: str(int(position[0]) + 1), match[1])
+    return f"(data row {rows})"
 
 
 def _as_flag(match: re.Match[str]) -> str:

@@ -75,7 +75,7 @@ def balance(
     rows = _rows(data)
     roster = Roster(rows, Options(cluster, treatment, arm, saturation=bool(saturation)))
     # The roster's other notes describe how outcomes are averaged.
-    warnings = [] if roster.kept.all() else roster.notes[:1]
+    warnings = list(roster.notes)
     # A warning names households. The table may be published, so its notes only count them.
     left_out = [f"Left out {counted((~roster.kept).sum(), roster.unit)} with one member."] if warnings else []
     arms = range(len(roster.arms)) if saturation else [1]

@@ -31,5 +31,7 @@ def run(options: Namespace) -> None:
 
 def _as_written(columns: list[str], options: Namespace) -> pd.DataFrame:
     """The roster as text, so that 007, Yes and NA come out as they went in."""
-    verbatim = Namespace(**vars(options) | {"na_values": [""]})
-    return read_file(options.file, Needs(text=tuple(columns)), verbatim)
+    # --number-columns stays the way round a stored number that is too long to pass as an id.
+    numbers = file_spellings(options.number_columns or (), columns)
+    as_text = {"na_values": [""], "text_columns": [name for name in columns if name not in numbers]}
+    return read_file(options.file, Needs(), Namespace(**vars(options) | as_text))

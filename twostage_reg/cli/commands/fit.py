@@ -170,7 +170,10 @@ class View:
         return results.effects(alpha=alpha, by_stratum=self._options.show == "by-stratum", **compared)
 
     def _listing(self) -> Printable:
-        facts = ". ".join(f"{name}: {fact}" for name, fact in self.entry.facts.items())
+        facts = ". ".join(
+            f"{name}: {fact:{',' if isinstance(fact, int) else ''}}"
+            for name, fact in self.entry.facts.items()
+        )
         coverage = [f"Intervals are {100 * (1 - self._options.alpha):.10g}%."] * ("ci_lower" in self.frame)
         return listing(self.frame, [f"{facts}.", *coverage, *self.entry.notes], self._options.digits)
 
