@@ -17,7 +17,7 @@ from linearmodels import PanelOLS
 
 import twostage_reg as tsr
 
-from .shapes import COVARIATES, FULL_FORMULA, SHAPES, experiment, repeats_for
+from .shapes import COVARIATES, FULL_FORMULA, SHAPES, experiment, in_both_orders, repeats_for
 from .timing import against, best_times, peak_bytes, print_machine, print_table
 
 AGREEMENT = 1e-7
@@ -78,30 +78,33 @@ def in_r(package: str, frame: pd.DataFrame, own_seconds: float, cap: float) -> s
     return f"{seconds / own_seconds:,.0f}×"
 
 
+def times_on(frame: pd.DataFrame) -> dict[str, float]:
+    calls = {"peer": clustered, "ours": ours, "weighted": partial(ours, weighted=True)}
+    if importlib.util.find_spec("pyfixest"):
+        calls["pyfixest"] = pyfixest
+    return best_times({label: partial(call, frame) for label, call in calls.items()}, repeats_for(frame))
+
+
 def shapes(use_r: bool, cap: float) -> None:
     speed, in_other_languages = [], []
     for name, sizes in SHAPES.items():
-        frame = experiment(sizes)
-        calls = {"peer": clustered, "ours": ours, "weighted": partial(ours, weighted=True)}
-        if importlib.util.find_spec("pyfixest"):
-            calls["pyfixest"] = pyfixest
-        times = best_times({label: partial(call, frame) for label, call in calls.items()}, repeats_for(frame))
-        ratio = {label: seconds / times["peer"] for label, seconds in times.items()}
-        speed.append(
-            [
-                name,
-                f"{len(frame):,}",
-                f"{sizes.size:,}",
-                f"{times['peer']:.3f} s",
-                f"{ratio['pyfixest']:.2f}×" if "pyfixest" in ratio else "not installed",
-                against(ratio["ours"], 1.25),
-                against(ratio["weighted"], 2.5),
-                f"{extra_memory(frame, False)}, {extra_memory(frame, True)}",
-            ]
-        )
+        frames = in_both_orders(experiment(sizes))
+        runs = [times_on(frame) for frame in frames]
+        cells = [
+            name,
+            f"{len(frames[0]):,}",
+            f"{sizes.size:,}",
+            " / ".join(f"{run['peer']:.3f}" for run in runs) + " s",
+        ]
+        for label, target in [("pyfixest", np.inf), ("ours", 1.25), ("weighted", 2.5)]:
+            ratios = [against(run[label] / run["peer"], target) for run in runs if label in run]
+            cells.append(" / ".join(ratios) or "not installed")
+        speed.append([*cells, f"{extra_memory(frames[1], False)}, {extra_memory(frames[1], True)}"])
         if use_r:
-            peers = [in_r(package, frame, times["ours"], cap) for package in ("estimatr", "clubSandwich")]
-            in_other_languages.append([name, f"{times['ours']:.3f} s", *peers])
+            peers = [
+                in_r(package, frames[0], runs[0]["ours"], cap) for package in ("estimatr", "clubSandwich")
+            ]
+            in_other_languages.append([name, f"{runs[0]['ours']:.3f} s", *peers])
     headers = ["shape", "rows", "clusters", "statsmodels `cluster`", "pyfixest CRV1", "CR2", "weighted CR2"]
     print_table([*headers, "extra memory (plain, weighted)"], speed)
     if use_r:

@@ -9,7 +9,7 @@ import statsmodels.formula.api as smf
 
 import twostage_reg as tsr
 
-from .shapes import MAIN_FORMULA, SHAPES, experiment, repeats_for
+from .shapes import MAIN_FORMULA, SHAPES, experiment, in_both_orders, repeats_for
 from .timing import against, best_times, peak_bytes, peak_resident_bytes, print_machine, print_table
 
 TARGETS = {"study": 2.0, "study × 10": 1.0, "million": 1.0}
@@ -27,11 +27,15 @@ def clustered(frame: pd.DataFrame) -> object:
 def speed() -> None:
     rows = []
     for name, target in TARGETS.items():
-        frame = experiment(SHAPES[name], covariates=False)
-        calls = {estimand: partial(ours, frame, estimand) for estimand in ("household", "individual")}
-        times = best_times({"peer": partial(clustered, frame), **calls}, repeats_for(frame))
-        ratios = [against(times[estimand] / times["peer"], target) for estimand in calls]
-        rows.append([name, f"{len(frame):,}", f"{times['peer']:.3f} s", *ratios, f"{target:g}×"])
+        for order, frame in zip(
+            ("sorted", "shuffled"), in_both_orders(experiment(SHAPES[name], covariates=False)), strict=True
+        ):
+            calls = {estimand: partial(ours, frame, estimand) for estimand in ("household", "individual")}
+            times = best_times({"peer": partial(clustered, frame), **calls}, repeats_for(frame))
+            ratios = [against(times[estimand] / times["peer"], target) for estimand in calls]
+            rows.append(
+                [f"{name}, {order}", f"{len(frame):,}", f"{times['peer']:.3f} s", *ratios, f"{target:g}×"]
+            )
     print_table(["shape", "rows", "statsmodels", "household-weighted", "individual-weighted", "target"], rows)
 
 

@@ -37,5 +37,10 @@ def experiment(sizes: Ints, covariates: bool = True) -> pd.DataFrame:
     return frame.iloc[rng.permutation(cluster.size)].reset_index(drop=True)
 
 
+def in_both_orders(frame: pd.DataFrame) -> list[pd.DataFrame]:
+    """Sorted by cluster, then shuffled: the order changes every package's time."""
+    return [frame.sort_values("cluster", kind="stable", ignore_index=True), frame]
+
+
 def repeats_for(frame: pd.DataFrame) -> int:
     return 3 if len(frame) > 300_000 else 20

@@ -38,9 +38,8 @@ def peak_resident_bytes() -> int:
     return int(status["VmHWM"].split()[0]) * 1024
 
 
-def against(ratio: float, target: float, at_least: bool = False) -> str:
-    met = ratio >= target if at_least else ratio <= target
-    return (f"{ratio:,.0f}×" if ratio >= 100 else f"{ratio:.2f}×") + ("" if met else " MISSED")
+def against(ratio: float, target: float) -> str:
+    return f"{ratio:.2f}×" + ("" if ratio <= target else " MISSED")
 
 
 def print_table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

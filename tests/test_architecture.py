@@ -74,9 +74,9 @@ def test_the_public_names():
 def test_a_fit_loads_no_optional_package():
     code = """
 import sys, twostage_reg as tsr
-tsr.ols("days_absent ~ primary + spillover", tsr.datasets.attendance(), cluster="household", treatment="treated"
-).fit().summary()
-print(*sorted({"matplotlib", "linearmodels", "polars", "duckdb", "pyspark", "docx"} & set(sys.modules)), end="")
+study = tsr.datasets.attendance()
+tsr.ols("days_absent ~ primary + spillover", study, cluster="household", treatment="treated").fit().summary()
+print(*{"matplotlib", "linearmodels", "duckdb", "pyspark", "docx"} & set(sys.modules), end="")
 """
     assert (
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == ""

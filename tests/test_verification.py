@@ -61,6 +61,13 @@ def test_household_level_hc2_passes_without_the_direct_effect():
     assert "Not compared: direct" in str(report)
 
 
+@pytest.mark.filterwarnings("ignore:The standard error is zero")
+def test_an_effect_without_variation_verifies_and_has_no_test():
+    results = model(frame=FRAME.assign(y=0.3 + FRAME.y * FRAME.z)).fit()
+    assert results.verify().passed
+    assert list(results.effects().p_value.isna()) == [False, True, False, False]
+
+
 def test_a_large_origin_neither_fails_the_right_fit_nor_passes_a_wrong_one():
     shifted = model(frame=FRAME.assign(y=FRAME.y + 1e8))
     assert shifted.fit().verify().passed

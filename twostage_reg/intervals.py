@@ -29,9 +29,8 @@ def critical_values(alpha: float, df: Floats) -> Floats:
 def estimates_table(
     estimates: Floats, errors: Floats, df: Floats, alpha: float, index: pd.Index
 ) -> pd.DataFrame:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        statistics = estimates / errors
-    margin = critical_values(alpha, df) * errors
+    positive = np.where(errors > 0, errors, np.nan)  # an error of zero supports no test
+    statistics, margin = estimates / positive, critical_values(alpha, df) * positive
     columns = [
         estimates,
         errors,

@@ -34,6 +34,8 @@ def encode(values: Any, name: Any, *, sort: bool = False) -> tuple[Ints, pd.Inde
                 f"{name!r} holds floating-point ids too large to be exact, so different ids may have been "
                 "rounded to the same one. Read the column as text or as integers."
             )
+        if sort and labels.dtype.itemsize < 8:  # to be shown: 0.2, not 0.20000000298
+            labels = pd.Index([float(str(label)) for label in np.asarray(labels, np.float32)])
     elif labels.dtype.kind in "OU" and labels.inferred_type in ("string", "mixed", "mixed-integer"):
         blank = np.asarray(labels.astype(str).str.strip() == "")
         if blank.any():

@@ -49,6 +49,7 @@ def verify(regression: pd.DataFrame, sample: Sample, rtol: float, notes: Sequenc
         "df": (rtol + ROUNDING) * randomization["df"],
     }
     agrees = pd.concat([(regression[q] - randomization[q]).abs() <= allowed[q] for q in quantities], axis=1)
+    agrees.loc[regression["std_error"] == 0, agrees.columns[2:]] = True  # no variation, so no df
     routes = {"regression": regression, "randomization": randomization}
     table = pd.DataFrame({(q, route): values[q] for q in quantities for route, values in routes.items()})
     if not agrees.iloc[:, 2:].to_numpy().all():

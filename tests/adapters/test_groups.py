@@ -1,5 +1,7 @@
 """Groups as people have them."""
 
+import os
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -36,6 +38,8 @@ FORMS = {
 )
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_errors(form, index):
+    if not index.is_unique and os.environ.get("SM_FORMULA_ENGINE") == "formulaic":
+        pytest.skip("formulaic itself cannot drop rows from an index with duplicates")
     frame = FULL.set_axis(index)
     assert_close(tsr.robust(smf.ols("y ~ z + x", frame).fit(), FORMS[form](frame)).bse, EXPECTED)
 
@@ -77,6 +81,19 @@ def test_array_models_take_labels_by_position():
 def test_unusable_groups_are_refused_by_name(groups, message):
     with pytest.raises(tsr.DesignError, match=message):
         tsr.robust(smf.ols("y ~ z + x", FULL).fit(), groups)
+
+
+def test_a_renumbered_index_of_the_same_length_is_noticed():
+    shuffled = COMPLETE.reset_index(drop=True).sort_values("y")
+    with pytest.raises(tsr.DesignError, match="by position but not by index"):
+        tsr.robust(smf.ols("y ~ z + x", shuffled.reset_index(drop=True)).fit(), shuffled.home)
+    with pytest.warns(tsr.DesignWarning, match="matched by its index"):
+        tsr.robust(smf.ols("y ~ z + x", shuffled).fit(), pd.Series(shuffled.home.to_numpy()))
+    frame = FULL.copy()
+    fitted = smf.ols("y ~ z + x", frame).fit()
+    frame.sort_values("y", inplace=True, ignore_index=True)
+    with pytest.raises(tsr.DesignError, match="changed since the fit"):
+        tsr.robust(fitted, "home")
 
 
 def test_the_old_column_is_not_matched_to_renumbered_rows():

@@ -116,6 +116,21 @@ def test_rows_of_zero_weight_are_as_if_absent(cov_type):
     assert f"{len(frame) - len(kept)} rows of zero weight" in results.cov_kwds["description"]
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_groups_without_events_get_no_test_from_rounding_noise(seed):
+    frame = panel(firms=30, seed=seed).assign(
+        arm=lambda d: d.firm % 3, y=lambda d: 1 * (d.y > 0) * (d.firm % 3 == 2)
+    )
+    with pytest.warns(tsr.DesignWarning, match=r"zero for C\(arm\)\[T.1\], Intercept"):
+        results = tsr.robust(smf.ols("y ~ C(arm)", frame).fit(), "firm")
+    assert list(results.pvalues.isna()) == [True, True, False]
+
+
+def test_a_perfect_fit_gets_no_test():
+    with pytest.warns(tsr.DesignWarning, match="standard error is zero"):
+        assert tsr.robust(smf.ols("I(2 * a + 1) ~ a + b", ROWS).fit(), "firm").pvalues.isna().all()
+
+
 def test_very_low_df_are_flagged():
     results = tsr.robust(smf.ols("y ~ I(1 * (firm < 2))", ROWS).fit(), "firm")
     with pytest.warns(tsr.DesignWarning, match="Fewer than 4 degrees of freedom"):

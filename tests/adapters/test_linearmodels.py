@@ -1,6 +1,7 @@
 """linearmodels' absorbed effects equal explicit dummies, and its results use the new inference."""
 
 import pickle
+from importlib.metadata import version
 
 import numpy as np
 import pytest
@@ -79,7 +80,12 @@ def test_the_constant_beside_absorbed_effects_is_their_mean():
     "fit",
     [
         lambda d: PanelOLS(d.y, d[AB], entity_effects=True).fit(),
-        lambda d: AbsorbingLS(d.y, d[AB], absorb=d[["firm"]].astype("category")).fit(),
+        pytest.param(
+            lambda d: AbsorbingLS(d.y, d[AB], absorb=d[["firm"]].astype("category")).fit(),
+            marks=pytest.mark.skipif(
+                version("linearmodels").startswith("6."), reason="it cannot fit with gaps"
+            ),
+        ),
         lambda d: IV2SLS(d.y, d[["a"]], d.b, d.tool).fit(),
     ],
 )
@@ -117,6 +123,28 @@ def test_two_stage_least_squares_uses_projected_regressors_and_structural_residu
     assert_close(results.wooldridge_regression.pval, control.pvalues["v"])
     assert "CR2" in str(results.summary)
     assert "Partial F" in str(results.first_stage.summary)
+
+
+@pytest.mark.filterwarnings("ignore:.*singleton")
+def test_dropped_singletons_keep_the_other_rows_in_their_clusters():
+    rows = ROWS[(ROWS.firm != 4) | (ROWS.year == 2001)]
+    fitted = PanelOLS(rows.y, rows[AB], entity_effects=True, singletons=False).fit()
+    assert_close(
+        tsr.robust(fitted, rows.state.to_numpy()).std_errors, tsr.robust(fitted, rows.state).std_errors
+    )
+
+
+def test_any_labelled_input_gives_the_rows_their_labels():
+    rows = ROWS.sort_values("y")
+    fitted = IV2SLS(rows.y.to_numpy(), rows[AB], None, None).fit()
+    assert_close(
+        tsr.robust(fitted, ROWS.firm).std_errors, tsr.robust(fitted, rows.firm.to_numpy()).std_errors
+    )
+
+
+def test_an_implicit_constant_is_not_tested_as_a_slope():
+    fitted = PooledOLS.from_formula("y ~ 0 + C(shift) + a", ROWS).fit()
+    assert np.isnan(tsr.robust(fitted, ROWS.firm).f_statistic_robust.stat)
 
 
 def test_entities_get_no_dummies_and_too_many_others_are_refused(monkeypatch):

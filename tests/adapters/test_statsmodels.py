@@ -101,6 +101,9 @@ def test_the_summary_shows_df_within_80_columns():
         lambda r: r.f_test("x = 0, x = 1"),
         lambda r: r.t_test("nothing"),
         lambda r: r.conf_int(95),
+        lambda r: r.get_robustcov_results("CR3"),
+        lambda r: tsr.robust(MODEL.fit(cov_type="cluster", cov_kwds={"groups": FRAME.home})),
+        lambda r: tsr.robust(MODEL.fit_regularized(alpha=0.2, refit=True), "home"),
     ],
 )
 def test_what_would_be_wrong_is_refused(results, call):
@@ -145,6 +148,7 @@ def test_registering_adds_the_covariance_types(registered):
     assert_close([results.bse, results.df], [ERRORS, DF])
     assert_close(MODEL.fit("qr", "CR2", keywords).conf_int(), results.conf_int())
     assert_close(MODEL.fit().get_robustcov_results("CR2", groups=FRAME.home).pvalues, results.pvalues)
+    assert_close(MODEL.fit(cov_type="CR2", groups=FRAME.home).bse, ERRORS)
     assert not MODEL.fit(cov_type="CR2", cov_kwds=keywords, use_t=False).use_t
     assert list(keywords) == ["groups"]
     with pytest.raises(tsr.DesignError, match="use_correction"):

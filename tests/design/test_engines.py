@@ -14,6 +14,8 @@ from twostage_reg.design import engines
 pa = pytest.importorskip("pyarrow")
 FRAME = households((*SIZES, 1, 1)).assign(star=lambda d: 1 + d.home % 3)
 FRAME = FRAME.assign(y=FRAME.y.mask(FRAME.index % 9 == 0), x=FRAME.x.mask(FRAME.index % 31 == 1))
+FRAME["flag"] = FRAME.kind == "a"
+HOLDOUT = households(seed=1).assign(flag=lambda d: d.kind == "a")[["y", "x", "flag"]]
 FIRST = FRAME.index == 2
 
 
@@ -62,7 +64,7 @@ def analysed(data, formula=FORMULA, build=tsr.ols, columns=COLUMNS, **options):
         ("", {"estimand": "individual", "strata": "region", "offset": "x"}),
         ("", {"estimand": "individual", "estimator": "hajek", "size_strata": [2, 3], "arm": "arm"}),
         ("", {"estimator": "simple"}),
-        (" + x", {"holdout": households(seed=1)[["y", "x"]], "estimand_weights": "star"}),
+        (" + x + flag", {"holdout": HOLDOUT, "estimand_weights": "star"}),
         (" + Q('x') + star", {"level": "household", "estimand": "individual"}),
         (" + (primary + spillover) * x", {"level": "household"}),
     ],

@@ -63,7 +63,7 @@ def effects(frame=FRAME, formula=FORMULA, **options):
             f"cell has data from 1 household \\({TREATED_HOME}",
         ),
         ({"z": 0}, {}, "cell has data from 0 households"),
-        ({"y": FRAME.y.where(FRAME.arm == 1)}, {}, "control cell"),
+        ({"y": FRAME.y.where(FRAME.arm == 1)}, {}, "control cell.*'y' is missing in 90 rows"),
         ({}, {"formula": "y ~ primary"}, "lacks the term spillover"),
         ({}, {"formula": "y ~ 0 + primary + spillover"}, "intercept"),
         ({}, {"formula": "y + x ~ primary + spillover"}, "one outcome"),
@@ -164,6 +164,25 @@ def test_formulas_see_odd_names_and_the_callers_variables():
     results = tsr.ols('shifted(Q("days (all)")) ~ spillover + primary + outside', frame, **COLUMNS).fit()
     assert_close(results.effects(), effects(FRAME.assign(x=outside, y=shifted(FRAME.y)), FORMULA + " + x"))
     assert_close(tsr.randomization_estimates("days (all)", frame, **COLUMNS), effects())
+
+
+@pytest.mark.filterwarnings("ignore::twostage_reg.errors.DesignWarning")
+def test_terms_see_every_row_under_its_own_index():
+    frame = households((*SIZES, 1)).sort_values("x")
+    frame = frame.assign(y=frame.y.mask(frame.index % 5 == 0), wage=frame.x.where(frame.kind == "a"))
+    matrix = np.column_stack([frame.x, frame.x**2])
+    frame = frame.assign(big=np.uint64(5), bigger=(frame.index % 9).astype("uint64"))
+    for term, column in {
+        "I(frame.x * one)": frame.x,
+        "I(frame.sort_index().x)": frame.x,
+        "x.groupby(home).transform('mean')": frame.groupby("home").x.transform("mean"),
+        "np.where(kind == 'a', wage, 0)": frame.wage.fillna(0),
+        "I(big - bigger)": 5.0 - frame.bigger,
+        "I(matrix[:, 1])": matrix[:, 1],
+    }.items():
+        results = tsr.ols(f"{FORMULA} + {term}", frame.assign(one=1.0), **COLUMNS).fit()
+        assert_close(results.effects(), effects(frame.assign(column=column), FORMULA + " + column"))
+    assert len(tsr.ols(FORMULA + " + matrix", frame, **COLUMNS).fit().params) == 5
 
 
 DTYPES = {

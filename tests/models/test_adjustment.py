@@ -129,6 +129,36 @@ def test_interactions_give_statsmodels_coefficients_and_lins_effects(estimand):
         assert_close(results.effects().loc[effect].iloc[:3], [lin.params[name], lin.bse[name], lin.df[name]])
 
 
+@pytest.mark.parametrize("terms", ["arm:x", "I(took * x)"])
+def test_an_interaction_in_disguise_is_flagged(terms):
+    with pytest.warns(tsr.DesignWarning, match="come from the assignment"):
+        fit(f"{FORMULA} + x + {terms}", FRAME.assign(took=FRAME.z))
+
+
+@pytest.mark.parametrize("term", ["I(primary - primary.mean()):x", "primary:I(x - x[primary == 1].mean())"])
+def test_a_term_that_uses_other_rows_assignments_is_refused(term):
+    with pytest.raises(tsr.DesignError, match="as if everyone"):
+        fit(f"{FORMULA} + x + {term}")
+
+
+def test_centring_an_indicator_changes_no_effect():
+    assert_close(
+        fit(FORMULA + " + x + center(primary):x").effects(), fit(FORMULA + " + x + primary:x").effects()
+    )
+
+
+def test_booleans_and_their_numbers_are_one_covariate_between_holdout_and_experiment():
+    tables = [
+        fit(
+            FORMULA + " + b",
+            FRAME.assign(b=(FRAME.x > 0).astype(one)),
+            holdout=HOLDOUT.assign(b=(HOLDOUT.x > 0).astype(other)),
+        ).effects()
+        for one, other in [(int, int), (bool, int), (int, bool)]
+    ]
+    assert_close(tables[1:], tables[:2])
+
+
 def test_household_level_covariates_make_the_levels_agree_again():
     formula = "y ~ (primary + spillover) * size + region"
     assert_close(fit(formula, level="household", **HAJEK).effects(), fit(formula, **HAJEK).effects())

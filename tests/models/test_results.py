@@ -65,6 +65,23 @@ def test_prediction_reads_the_assignment_in_any_form():
         results.predict(indicators.assign(primary=1, spillover=1))
 
 
+def test_prediction_knows_the_arm_of_a_household_whose_treated_member_is_not_among_the_rows():
+    results, others = fit(), FRAME[(FRAME.arm == 1) & (FRAME.z == 0)]
+    assert_close(results.predict(others), results.fittedvalues[others.index])
+
+
+def test_prediction_reads_other_tables_by_their_column_names():
+    new = pytest.importorskip("polars").DataFrame({"home": [7, 7], "z": [1, 0], "x": [True, False]})
+    results = fit(FORMULA + " + x")
+    assert_close(results.predict(new), np.array([[1, 1, 0, 1], [1, 0, 1, 0]]) @ results.params)
+
+
+def test_a_new_observations_variance_does_not_depend_on_the_estimands_weights():
+    results = fit(frame=households([30] * 20))
+    assert_close(results.get_prediction(FRAME).var_resid, results.resid.var(), rtol=0.25)
+    assert results.get_prediction().var_resid == results.get_prediction(FRAME).var_resid
+
+
 def test_terms_are_tested_as_wholes():
     results = fit(FORMULA + " + kind")
     table = results.wald_test_terms().table

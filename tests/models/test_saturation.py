@@ -135,6 +135,20 @@ def test_a_complier_direct_effect_is_2sls_on_its_arms_cell_means():
     assert_close(row.iloc[:3], [expected.params["d"], expected.std_errors["d"], expected.df["d"]])
 
 
+@weak_is_fine
+def test_later_changes_to_uptake_do_not_reach_the_results():
+    frame = FRAME.astype({"d": float})
+    results = fit(frame=frame, uptake="d")
+    frame.loc[:100, "d"] = 0.0
+    assert_close(results.complier_effects(), fit(uptake="d").complier_effects())
+
+
+def test_single_precision_arms_keep_their_labels():
+    assert list(
+        fit(frame=WITH_EXTREMES.astype({"share": "float32"})).effects(reference=0.4).loc["overall"].index
+    ) == [0, 1]
+
+
 def test_weak_and_absent_first_stages_are_announced():
     with pytest.warns(tsr.DesignWarning, match="weak.*spillover"):
         fit(uptake="d").complier_effects()

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from ..covariance import COV_TYPES, WORKING_MODELS
-from ..errors import check_choice, warn
+from ..errors import DesignError, check_choice, warn
 from .request import Request, unsupported
 
 
@@ -41,6 +41,11 @@ def robust(
     check_choice("cov_type", cov_type, COV_TYPES)
     check_choice("working_model", working_model, WORKING_MODELS)
     request = Request(groups, cov_type, working_model, bool(use_t))
+    if groups is None and _was_clustered(fitted):
+        raise DesignError(
+            "These results are clustered, and without groups each row would become its own cluster. Pass the "
+            "groups again."
+        )
     packages = {kind.__module__.partition(".")[0] for kind in type(fitted).__mro__}
     for library in ("linearmodels", "statsmodels"):
         if library in packages:
@@ -49,3 +54,13 @@ def robust(
                 warn(note)
             return results
     raise unsupported(fitted)
+
+
+def _was_clustered(fitted: Any) -> bool:
+    if hasattr(fitted, "_inference"):
+        return bool(fitted._inference.clustered)
+    return (
+        str(getattr(fitted, "cov_type", None) or getattr(fitted, "_cov_type", ""))
+        .lower()
+        .startswith("cluster")
+    )

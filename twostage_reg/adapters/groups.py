@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Flags, Ints
-from ..errors import DesignError, counted, some, suggestion
+from ..errors import DesignError, counted, some, suggestion, warn
 from ..labels import encode
 
 TWO_WAY = (
@@ -119,12 +119,30 @@ def _by_index(groups: pd.Series, labels: pd.Index, rows: FittedRows) -> pd.Serie
             f"({some(labels[absent])}). {remedy}"
         )
     values = groups.iloc[positions]
-    if len(groups) != rows.kept.size and labels.equals(pd.Index(np.flatnonzero(rows.kept))):
-        # Rows numbered 0, 1, 2, ... may be the first of a longer table, or a subset that was renumbered.
-        own = rows.frame.get(groups.name) if isinstance(rows.frame, pd.DataFrame) else None
-        if own is None or not own.reindex(labels).equals(values):
+    own = rows.frame.get(groups.name) if isinstance(rows.frame, pd.DataFrame) else None
+    own = own.reindex(labels) if isinstance(own, pd.Series) and own.index.is_unique else None
+    if own is not None and _same_clusters(own, values):
+        return values
+    # Rows numbered 0, 1, 2, ... may have kept their labels, or have been renumbered by reset_index().
+    renumbered = labels.equals(pd.Index(np.flatnonzero(rows.kept)))
+    if renumbered and len(groups) != rows.kept.size:
+        raise DesignError(
+            f"groups cannot be aligned: it has {counted(len(groups), 'row')} and the fitted data "
+            f"{rows.kept.size:,}, numbered from 0 as after reset_index(). {remedy}"
+        )
+    if len(groups) == rows.kept.size and (renumbered or groups.index.equals(pd.RangeIndex(len(groups)))):
+        if own is not None and _same_clusters(own, groups[rows.kept]):
             raise DesignError(
-                f"groups cannot be aligned: it has {counted(len(groups), 'row')} and the fitted data "
-                f"{rows.kept.size:,}, numbered from 0 as after reset_index(). {remedy}"
+                f"groups cannot be aligned: it matches the data's {groups.name!r} by position but not by "
+                f"index, as after reset_index(). {remedy}"
             )
+        warn(
+            "groups was matched by its index, which is in another order than the model's, and one of the "
+            "two is 0, 1, 2, ... If that comes from reset_index() or from a new Series, pass "
+            "groups.to_numpy()."
+        )
     return values
+
+
+def _same_clusters(one: pd.Series, other: pd.Series) -> bool:
+    return np.array_equal(pd.factorize(one)[0], pd.factorize(other)[0])

@@ -28,6 +28,7 @@ class Inference:
     cov_type: str
     use_t: bool
     description: str
+    clustered: bool = False
 
     @cached_property
     def cov(self) -> Floats:
@@ -46,9 +47,10 @@ class Inference:
         return df
 
     def contrast_df(self, contrasts: Floats, use_t: bool | None = None) -> Floats:
-        if self.use_t if use_t is None else use_t:
-            return self.sandwich.df(contrasts)
-        return np.full(len(contrasts), np.inf)
+        """Infinite for the normal distribution, and NaN where there is no variation to test against."""
+        use_t = self.use_t if use_t is None else use_t
+        df = self.sandwich.df(contrasts) if use_t else np.full(len(contrasts), np.inf)
+        return np.where(self.sandwich.variances(contrasts) == 0, np.nan, df)
 
     def estimate(self, contrasts: Floats) -> Floats:
         """Estimates, standard errors and degrees of freedom, as three rows."""
@@ -101,6 +103,7 @@ class Inference:
                 "only one cluster shows (its own dummy or fixed effect, or a single treated cluster), so "
                 "the residuals cannot reveal its variance. The other standard errors are not affected."
             )
+        notes += zero_error_notes(self.sandwich.variances(contrasts), names)
         shortfall = self.sandwich.shortfall(contrasts)
         if (biased := shortfall > NOTABLE_SHORTFALL).any():
             notes.append(
@@ -113,6 +116,15 @@ class Inference:
 
     def notes(self) -> list[str]:
         return [self.description, *self.error_notes(), *low_df_notes(self.df, self.names)]
+
+
+def zero_error_notes(errors: Floats, names: Sequence[str]) -> list[str]:
+    if (errors != 0).all():
+        return []
+    return [
+        f"The standard error is zero for {_listed(names, errors == 0)}, as when an outcome never varies in a "
+        "group, so there is no test or interval."
+    ]
 
 
 def low_df_notes(df: Floats, names: Sequence[str]) -> list[str]:

@@ -8,7 +8,7 @@ from linearmodels.iv import IV2SLS, AbsorbingLS
 from linearmodels.panel import PanelOLS, PooledOLS
 
 from ..arrays import Floats, Ints
-from ..covariance import Effect, Projection
+from ..covariance import Effect, Projection, without_rounding
 from ..errors import DesignError
 from .groups import FittedRows, cluster_codes
 from .inference import Inference
@@ -59,6 +59,7 @@ def infer(fitted: Any, request: Request) -> tuple[Inference, Ints]:
     )
     correction = projection.solve(resid)
     resid = correction.resid if projected is None else resid - exog @ correction.slopes
+    resid = without_rounding(resid, outcome)
     if len(constant) and projection.absorber is not None:
         shares = projection.absorber.totals / projection.absorber.totals.sum() / exog[0, constant]
         sandwich = request.sandwich(projection, resid, clusters, shares[None])
@@ -92,7 +93,10 @@ def _panel(model: Any, names: list[str]) -> Regression:
         raise DesignError(
             "The model was fitted again with other columns since these results. Use the newer ones."
         )
-    rows = FittedRows(np.asarray(model.not_null).ravel(), model.dependent.index, known)
+    kept = np.array(model.not_null).ravel()
+    if model._singleton_index is not None:
+        kept[kept] = ~np.ravel(model._singleton_index)
+    rows = FittedRows(kept, model.dependent.index, known)
     outcome, weights = model.dependent.values2d.ravel(), model.weights.values2d.ravel()
     return Regression(outcome, np.asarray(model.exog.values2d, float), weights.astype(float), rows, effects)
 
@@ -129,7 +133,11 @@ def _instrumental(model: Any, _names: list[str]) -> Regression:
 
 
 def _iv_rows(model: Any, known: pd.DataFrame) -> FittedRows:
-    labelled = isinstance(model.dependent.original, pd.Series | pd.DataFrame)
+    parts = [getattr(model, name, None) for name in ("dependent", "exog", "endog", "instruments")]
+    labelled = [
+        p.pandas.index for p in parts if p is not None and isinstance(p.original, pd.Series | pd.DataFrame)
+    ]
+    labels = labelled[0] if labelled else None
     return FittedRows(
-        ~np.asarray(model._drop_locs).ravel(), model.dependent.pandas.index if labelled else None, known
+        ~np.asarray(model._drop_locs).ravel(), labels, known if labels is None else known.set_axis(labels)
     )

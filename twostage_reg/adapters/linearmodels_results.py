@@ -14,7 +14,7 @@ from linearmodels.shared.hypotheses import InvalidTestStatistic, WaldTestStatist
 from patsy import DesignInfo
 
 from ..arrays import Ints
-from ..covariance import JointTest
+from ..covariance import JointTest, Projection
 from ..errors import DesignError
 from .dropin import robust
 from .inference import Inference
@@ -72,6 +72,13 @@ class _RobustMixin:
     def _overall_test(self) -> WaldTestStatistic:
         exog = self.model.exog.dataframe if isinstance(self, PanelResults) else self.model.exog.pandas
         constant = self.params.index.isin(exog.columns[(exog == exog.iloc[0]).all()])
+        ones = np.ones(len(exog))
+        if not constant.any() and np.allclose(
+            Projection(exog[self.params.index].to_numpy(float)).solve(ones).resid, 0
+        ):
+            return InvalidTestStatistic(
+                "The constant is implicit in the columns; use wald_test()", name="HTZ test"
+            )
         test = self._inference.test_all_but(int(constant.argmax()) if constant.any() else None)
         return _statistic(test, "All parameters ex. constant are zero")
 

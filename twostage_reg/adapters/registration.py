@@ -61,7 +61,8 @@ def _patched_fit(original: Callable[..., Any]) -> Callable[..., Any]:
         cov_type, use_t, keywords = (
             call.arguments.pop(name, None) for name in ("cov_type", "use_t", "cov_kwds")
         )
-        return _adapted(original(*call.args, **call.kwargs), cov_type, use_t, dict(keywords or {}))
+        keywords = dict(keywords or {}) | call.arguments.pop("kwargs", {})  # statsmodels would ignore groups=
+        return _adapted(original(*call.args, **call.kwargs), cov_type, use_t, keywords)
 
     return fit
 

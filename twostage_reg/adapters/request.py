@@ -28,7 +28,15 @@ class Request:
     ) -> Inference:
         n_clusters = None if self.groups is None else sandwich.n_clusters
         text = describe(self.cov_type, n_clusters, self.use_t, self.working_model if weighted else None)
-        return Inference(params, [str(name) for name in names], sandwich, self.cov_type, self.use_t, text)
+        return Inference(
+            params,
+            [str(name) for name in names],
+            sandwich,
+            self.cov_type,
+            self.use_t,
+            text,
+            self.groups is not None,
+        )
 
 
 def unsupported(fitted: Any) -> DesignError:

@@ -57,6 +57,10 @@ class RobustResults(RegressionResults):
         return self._inference.errors
 
     @property
+    def tvalues(self) -> Floats:
+        return self.params / np.where(self.bse > 0, self.bse, np.nan)
+
+    @property
     def pvalues(self) -> Floats:
         return p_values(self.tvalues, self.df)
 
@@ -74,11 +78,10 @@ class RobustResults(RegressionResults):
     def f_pvalue(self) -> float:
         return self._overall_test.p_value
 
-    def conf_int(self, alpha: float = 0.05, cols: Any = None) -> Floats:
+    def conf_int(self, alpha: float = 0.05) -> Floats:
         """Confidence intervals of the coefficients, each with its own degrees of freedom."""
         margin = critical_values(alpha, self.df) * self.bse
-        intervals = np.column_stack([self.params - margin, self.params + margin])
-        return intervals if cols is None else intervals[cols]
+        return np.column_stack([self.params - margin, self.params + margin])
 
     def cov_params(
         self,
@@ -106,7 +109,7 @@ class RobustResults(RegressionResults):
             warn(note)
         if effect.size == 1:  # the shapes that statsmodels gives
             errors, df = errors[None], df[0]
-        statistic = (effect - values) / errors
+        statistic = (effect - values) / np.where(errors > 0, errors, np.nan)
         if use_t:
             return ContrastResults(effect=effect, t=statistic, sd=errors, df_denom=df)
         return ContrastResults(
@@ -134,9 +137,16 @@ class RobustResults(RegressionResults):
         return ContrastResults(chi2=value, statistic=value, df_denom=test.df_num, distribution="chi2")
 
     def get_prediction(
-        self, exog: Any = None, transform: bool = True, weights: Any = None, row_labels: Any = None
+        self,
+        exog: Any = None,
+        transform: bool = True,
+        weights: Any = None,
+        row_labels: Any = None,
+        pred_kwds: Any = None,
     ) -> PredictionResults:
         """Predicted means, each with its robust standard error and degrees of freedom."""
+        if pred_kwds:
+            raise DesignError("A linear model's prediction takes no further keywords. Omit pred_kwds.")
         if exog is None:
             rows, labels = self.model.exog, self.model.data.row_labels
             weights = self.model.weights if weights is None else weights

@@ -4,7 +4,7 @@ The algebra is in docs/engine.md. Nothing here knows about experiments or about 
 """
 
 from .absorption import Effect
-from .projection import Projection, Solution
+from .projection import Projection, Solution, without_rounding
 from .sandwich import COV_TYPES, WORKING_MODELS, Classical, JointTest, Sandwich
 
 __all__ = [
@@ -16,4 +16,5 @@ __all__ = [
     "Projection",
     "Sandwich",
     "Solution",
+    "without_rounding",
 ]

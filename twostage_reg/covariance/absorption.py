@@ -97,7 +97,10 @@ class Absorber:
         between = self.factor.to_sparse().T @ weighted
         gram = sparse.coo_array(raw - between.T @ between.multiply(1 / self.totals[:, None]))
         norms = np.sqrt(np.where(raw.diagonal() > 0, raw.diagonal(), 1))
-        _, block_of = connected_components(gram, directed=False)
+        links = (gram.row.astype(np.int32), gram.col.astype(np.int32))  # older SciPy takes no wider index
+        _, block_of = connected_components(
+            sparse.coo_array((np.ones(gram.nnz), links), gram.shape), directed=False
+        )
         block_sizes = np.bincount(block_of)[block_of]
         order = np.lexsort([block_of, block_sizes])
         pieces = []

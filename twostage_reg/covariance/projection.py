@@ -16,6 +16,8 @@ ALIASED = 1e-10
 WELL_CONDITIONED = 1e4
 # In the recipe for an aliased column, a smaller share of another column is rounding.
 NO_DEPENDENCE = 1e-8
+# Residuals this small beside the outcome are a few dozen rounding errors.
+PERFECT_FIT = 1e-14
 CHUNK_ELEMENTS = 2**16
 
 
@@ -126,6 +128,11 @@ class Projection:
         self._absorb_columns()
         self.rotation = _inverse_root(self.gram())
         return first_step @ self.rotation, null_space / lengths[:, None]
+
+
+def without_rounding(resid: Floats, outcome: Floats) -> Floats:
+    """Zeros if the fit is perfect, so that no standard error is made of rounding noise."""
+    return np.zeros_like(resid) if resid @ resid <= PERFECT_FIT**2 * (outcome @ outcome) else resid
 
 
 def _with_dummies(exog: Floats, effects: Sequence[Effect]) -> Floats:

@@ -23,6 +23,8 @@ UNSEEN_SHARE = 1e-8
 IDENTIFIED = 1e-6
 # Restrictions, or their covariance, are singular below this ratio of extreme singular values.
 RANK_TOLERANCE = 1e-12
+# In orthonormal coordinates, a variance below this share of the total is what rounding leaves of zero.
+NO_VARIANCE = 1e-15
 HEAVY_LEVERAGE = 0.5
 # A cluster with this many rows per column is replaced by a square one with the same cross-products.
 TALL = 2
@@ -141,7 +143,10 @@ class Sandwich:
         return np.where(np.outer(self.is_estimable(contrasts), self.is_estimable(others)), cov, np.nan)
 
     def variances(self, contrasts: Floats) -> Floats:
-        variances = np.maximum(_quadratic(contrasts @ self._to_parameters, self._meat), 0)
+        """NaN where there is no estimate, and exactly zero where all that is left is rounding error."""
+        coordinates = contrasts @ self._to_parameters
+        variances = _quadratic(coordinates, self._meat)
+        variances[variances <= NO_VARIANCE * np.trace(self._meat) * (coordinates**2).sum(axis=1)] = 0
         return np.where(self.is_estimable(contrasts), variances, np.nan)
 
     def df(self, contrasts: Floats) -> Floats:

@@ -101,9 +101,10 @@ def plain(values: pd.Series) -> pd.Series:
     if isinstance(values.dtype, pd.CategoricalDtype):
         return values.cat.remove_unused_categories()
     if isinstance(values.dtype, np.dtype) and values.dtype != object:
-        # Small integers would overflow in I(x**2), and 32-bit floats would lose digits.
+        # Small or unsigned integers would wrap around in I(x**2), and 32-bit floats would lose digits.
         wide = {"i": np.int64, "u": np.int64, "f": np.float64}.get(values.dtype.kind)
-        return values if wide is None or values.dtype.itemsize == 8 else values.astype(wide)
+        wide = np.float64 if values.dtype == np.uint64 and values.max() >= 2**63 else wide
+        return values if wide is None or values.dtype == wide else values.astype(wide)
     numbers = as_numbers(values)
     if numbers is None:
         return values if values.dtype.kind in "mM" else values.astype(object).where(values.notna(), None)

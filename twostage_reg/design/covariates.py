@@ -1,4 +1,4 @@
-"""The covariate columns of a formula, as patsy learns them on one table and builds them for another."""
+"""The covariate columns of a formula, as learned on one table and built for it or another."""
 
 import math
 from functools import cached_property
@@ -7,111 +7,149 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import patsy
+from patsy.builtins import C
+from patsy.categorical import guess_categorical
+from patsy.util import SortAnythingKey
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..errors import DesignError, some
 from ..limits import check_matrix_size
+from .columns import as_numbers
+from .factors import Factor
 from .formula import Formula, plain_column
 
 
 class Covariates:
-    """The formula's columns other than the intercept and the two indicators, as learned on `frame`."""
+    """The formula's columns other than the intercept and the two indicators.
 
-    def __init__(self, formula: Formula, frame: pd.DataFrame) -> None:
-        self.formula, self._frame = formula, frame
-        self._check_size()
+    Factors see every row of `frame`, as in statsmodels. Categories are those of the `used` rows, so that
+    one which occurs only in a dropped row gets no column. patsy then codes the values.
+    """
+
+    def __init__(
+        self, formula: Formula, frame: pd.DataFrame, used: Flags, source: str = "experiment"
+    ) -> None:
+        self.formula, self.frame, self.used, self._source = formula, frame, used, source
         self.all_names: list[str] = self._info.column_names
         self.term_slices: dict[str, slice] = dict(self._info.term_name_slices)
-        terms = [term for term in self._info.terms if term in formula.covariate_terms]
-        self.names = [name for term in terms for name in self.all_names[self._info.term_slices[term]]]
-        widths = [len(self.all_names[self._info.term_slices[term]]) for term in terms]
-        self.interacted = np.repeat([formula.involves_indicators(term) for term in terms], widths)
-
-    @cached_property
-    def _info(self) -> patsy.DesignInfo:
-        with self.formula.explained():
-            terms, environment = self.formula.terms, self.formula.environment
-            return patsy.design_matrix_builders([terms], lambda: iter([self._frame]), environment)[0]
-
-    def matrix(self, frame: pd.DataFrame) -> Floats:
-        """One row for each row of `frame`; NaN where the formula gives no value."""
-        chosen = self._info.subset(
-            [term.name() for term in self._info.terms if term in self.formula.covariate_terms]
+        terms = sorted(formula.covariate_terms, key=lambda term: self.term_slices[term.name()].start)
+        self._term_names = [term.name() for term in terms]
+        columns = [self.all_names[self.term_slices[name]] for name in self._term_names]
+        self.names = [name for each in columns for name in each]
+        self.interacted = np.repeat(
+            [formula.involves_indicators(term) for term in terms], list(map(len, columns))
         )
-        if frame is not self._frame:
-            frame = frame.assign(
-                **{name: self._like_learned(frame[name]) for name in frame if name in self._frame}
-            )
-        with self.formula.explained():
-            built = patsy.build_design_matrices([chosen], frame, NA_action="drop", return_type="dataframe")[0]
-        return built.reindex(frame.index).to_numpy() if len(built) < len(frame) else built.to_numpy()
 
-    def unseen_categories(self, frame: pd.DataFrame) -> dict[str, str]:
-        """For each categorical factor, some values in `frame` that it did not learn."""
-        unseen = {}
-        for factor, info in self._info.factor_infos.items():
+    def matrix(self, frame: pd.DataFrame | None = None, used: Flags | None = None) -> Floats:
+        """A row for each used row, NaN where the formula gives no value. By default, of the learned table."""
+        frame, used = self.frame if frame is None else frame, self.used if used is None else used
+        chosen = self._info.subset(self._term_names)
+        values, undefined = {}, np.zeros(used.sum(), bool)
+        for lookup, info in chosen.factor_infos.items():
+            name = lookup.name()
+            given = self._factors[name].values(frame, used)[0]
             if info.type == "categorical":
-                with self.formula.explained():
-                    values = _unboxed(factor.eval(info.state, frame))
-                if new := set(pd.Series(values).dropna().unique().tolist()) - set(info.categories):
-                    unseen[factor.name()] = some(map(repr, new))
-        return unseen
+                codes = self._codes(name, given, info.categories)
+                undefined |= codes < 0
+                values[name] = pd.Categorical.from_codes(
+                    codes.clip(0), pd.Index(info.categories, dtype=object)
+                )
+            else:
+                values[name] = _numbers(name, given)
+        with self.formula.explained():
+            built = patsy.build_design_matrices([chosen], values, NA_action=patsy.NAAction(NA_types=[]))[0]
+        return np.where(undefined[:, None], np.nan, built) if undefined.any() else np.asarray(built)
 
     def coding(self, term_name: str) -> tuple[tuple[Any, ...], Floats] | None:
         """The levels of a term that is one categorical factor, and each level's columns."""
         for term, subterms in self._info.term_codings.items():
             if term.name() == term_name and len(term.factors) == 1 and subterms[0].contrast_matrices:
-                factor = term.factors[0]
-                return self._info.factor_infos[factor].categories, subterms[0].contrast_matrices[
-                    factor
-                ].matrix
+                (contrast,) = subterms[0].contrast_matrices.values()
+                return self._info.factor_infos[term.factors[0]].categories, contrast.matrix
         return None
 
-    def _like_learned(self, column: pd.Series) -> pd.Series:
-        """patsy refuses a categorical whose categories are not exactly the ones that it learned."""
-        learned = self._frame[column.name].dtype
-        if isinstance(learned, pd.CategoricalDtype) and column.dropna().isin(learned.categories).all():
-            return column.astype(object).astype(learned)
-        return pd.Series(np.asarray(column), column.index) if column.dtype == "category" else column
+    @cached_property
+    def _factors(self) -> dict[str, Factor]:
+        found = dict.fromkeys(factor for term in self.formula.terms for factor in term.factors)
+        return {factor.name(): Factor(self.formula, factor, self.frame) for factor in found}
 
-    def _check_size(self) -> None:
+    @cached_property
+    def _info(self) -> patsy.DesignInfo:
+        examples, widths = {}, {}
+        for name, factor in self._factors.items():
+            values, box = factor.values(self.frame, self.used)
+            if box is None and not guess_categorical(values):
+                examples[name], widths[name] = values[:1], math.prod(np.shape(values)[1:])
+            else:
+                levels = _levels(name, values) if box is None or box.levels is None else list(box.levels)
+                examples[name] = C(levels, None if box is None else box.contrast, levels)
+                widths[name] = len(levels)
+        self._check_size(widths)
+        terms = [
+            patsy.Term([patsy.LookupFactor(f.name()) for f in term.factors]) for term in self.formula.terms
+        ]
+        with self.formula.explained():
+            return patsy.design_matrix_builders([terms], lambda: iter([examples]), self.formula.environment)[
+                0
+            ]
+
+    def _check_size(self, widths: dict[str, int]) -> None:
         """patsy allocates levels-by-levels matrices as it plans, so the columns are counted first."""
-        widths = {factor: self._width(factor) for term in self.formula.terms for factor in term.factors}
         by_term = {
-            term.name(): math.prod(widths[factor] for factor in term.factors) for term in self.formula.terms
+            term.name(): math.prod(widths[f.name()] for f in term.factors) for term in self.formula.terms
         }
         widest = max(by_term, key=by_term.__getitem__)
         check_matrix_size(
-            len(self._frame),
+            int(self.used.sum()),
             sum(by_term.values()),
             f"The formula, whose term {widest} has {by_term[widest]:,} columns,",
             "Remove that term or group its levels. For household-level groups, strata= needs no columns.",
         )
 
-    def _width(self, factor: Any) -> int:
-        name = plain_column(factor.code)
-        values = self._frame[name] if name in self._frame else self.formula.evaluate(factor, self._frame)
-        if not patsy.categorical.guess_categorical(values):
-            return math.prod(np.shape(values)[1:])
-        levels = pd.Series(pd.Series(_unboxed(values)).dropna().unique())
-        if levels.dtype.kind in "mM" and name is not None:
+    def _codes(self, name: str, values: Any, levels: tuple[Any, ...]) -> np.ndarray:
+        codes, distinct = pd.factorize(pd.Series(values))
+        known = {level: code for code, level in enumerate(levels)}  # 1, 1.0 and True are one key
+        if new := [value for value in distinct.tolist() if value not in known]:
             raise DesignError(
-                f"{name!r} holds dates. Convert it to a number, or write C({factor.code}) for categories."
+                f"{name} takes the values {some(map(repr, new))}, which are not among its categories in the "
+                f"{self._source} and so have no coefficient. Merge them with other categories, or drop the "
+                "term."
             )
-        if name is not None and values.dtype.kind == "O" and values.dtype != "category":
-            words = levels[pd.to_numeric(levels.astype(str), errors="coerce").isna()]
-            if 2 * len(words) < len(levels):
-                stray = f" except for {some(map(repr, words))}" if len(words) else ""
-                raise DesignError(
-                    f"{name!r} is text that reads as numbers{stray}. Make it numeric, or write "
-                    f"C({factor.code}) if each value is a category."
-                )
-        return len(levels)
+        return np.array([*(known[value] for value in distinct.tolist()), -1])[codes]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_info"}
+        # patsy's objects cannot be pickled, and are learned again on first use.
+        return {name: value for name, value in vars(self).items() if name not in ("_info", "_factors")}
 
 
-def _unboxed(values: Any) -> Any:
-    """The data inside what C() returns."""
-    return values.data if hasattr(values, "contrast") and hasattr(values, "levels") else values
+def _numbers(name: str, values: Any) -> Floats:
+    numbers = as_numbers(values) if np.ndim(values) == 1 else np.asarray(values, float)
+    if numbers is None:
+        raise DesignError(f"{name} must give numbers. Convert it, or write C({name}) for categories.")
+    return numbers
+
+
+def _levels(name: str, values: Any) -> list[Any]:
+    """In patsy's order. A bare column of text that is mostly numbers is a mistake, not categories."""
+    values = pd.Series(values)
+    if values.dtype == bool:
+        return [False, True]
+    if values.dtype == "category":
+        return values.cat.remove_unused_categories().cat.categories.tolist()
+    levels = pd.Series(values.dropna().unique())
+    if (column := plain_column(name)) is not None:
+        if levels.dtype.kind in "mM":
+            raise DesignError(
+                f"{column!r} holds dates. Convert it to a number, or write C({name}) for categories."
+            )
+        words = levels[pd.to_numeric(levels.astype(str), errors="coerce").isna()]
+        if 2 * len(words) < len(levels):
+            stray = f" except for {some(map(repr, words))}" if len(words) else ""
+            raise DesignError(
+                f"{column!r} is text that reads as numbers{stray}. Make it numeric, or write C({name}) if "
+                "each value is a category."
+            )
+    try:
+        return sorted(levels.tolist())
+    except TypeError:
+        return sorted(levels.tolist(), key=SortAnythingKey)

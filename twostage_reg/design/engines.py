@@ -4,6 +4,7 @@ People who agree on every design column, and on which of their values are missin
 row with a count and the means of those values. Every later check and estimate then runs as for pandas.
 """
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -22,24 +23,11 @@ COUNT = "__people__"
 
 
 def as_rows(data: Any, formula: Formula, options: Options, adjusted: bool) -> Rows:
-    if isinstance(data, pd.DataFrame):
-        return Rows(data)
-    if isinstance(data, Mapping):
-        return Rows(pd.DataFrame(dict(data)))
+    frame = _table(data)
+    if isinstance(frame, pd.DataFrame):
+        return Rows(frame)
     import narwhals as nw
 
-    frame = nw.from_native(data, pass_through=True)
-    if not isinstance(frame, nw.DataFrame | nw.LazyFrame):
-        hint = (
-            " Read a file with tsr.read(path) first."
-            if isinstance(data, str) or hasattr(data, "__fspath__")
-            else ""
-        )
-        raise DesignError(
-            "data must be a pandas or Polars DataFrame, a Polars LazyFrame, a PyArrow table, a DuckDB "
-            f"relation or a PySpark DataFrame, not a {type(data).__name__}.{hint}"
-        )
-    import_optional("pyarrow", "parquet", "Bringing a table over from another engine")
     if options.level == "individual" or (adjusted and options.level is None):
         raise DesignError(
             "This engine returns one row per household and cell, and with covariates the two levels differ. "
@@ -56,6 +44,38 @@ def as_rows(data: Any, formula: Formula, options: Options, adjusted: bool) -> Ro
                 "categories, add 0/1 columns there, or use strata= if they are household-level."
             )
     return _reduce(frame, schema, keys, [name for name in values if name not in keys])
+
+
+def people_in_memory(data: Any, reason: str) -> pd.DataFrame:
+    """One pandas row per person. Lazy tables are refused for `reason`: their rows are never collected."""
+    frame = _table(data)
+    if isinstance(frame, pd.DataFrame):
+        return frame
+    if hasattr(frame, "collect"):
+        raise DesignError(
+            f"{reason}, and the rows of a lazy table are never collected. Select the columns needed and "
+            "bring them into memory first: .collect() in Polars, .df() in DuckDB, .toPandas() in Spark."
+        )
+    return frame.to_pandas()
+
+
+def _table(data: Any) -> Any:
+    """A pandas DataFrame, or another engine's table wrapped by Narwhals."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, Mapping):
+        return pd.DataFrame(dict(data))
+    import narwhals as nw
+
+    frame = nw.from_native(data, pass_through=True)
+    if not isinstance(frame, nw.DataFrame | nw.LazyFrame):
+        hint = " Read a file with tsr.read(path) first." if isinstance(data, str | os.PathLike) else ""
+        raise DesignError(
+            "The data must be a pandas or Polars DataFrame, a Polars LazyFrame, a PyArrow table, a DuckDB "
+            f"relation or a PySpark DataFrame, not a {type(data).__name__}.{hint}"
+        )
+    import_optional("pyarrow", "parquet", "Bringing a table over from another engine")
+    return frame
 
 
 def _columns_needed(formula: Formula, options: Options, available: list[str]) -> tuple[list[str], list[str]]:

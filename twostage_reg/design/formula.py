@@ -1,4 +1,4 @@
-"""A patsy formula: its terms, the columns and variables that it names, and its outcome."""
+"""A patsy formula: its terms, and the columns and variables that it names."""
 
 import ast
 import contextlib
@@ -11,12 +11,10 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import patsy
 
-from ..arrays import Floats
 from ..errors import DesignError, users_frame
-from .columns import as_numbers, numeric, unknown_column
+from .columns import unknown_column
 from .roster import INDICATORS
 
 # A factor that calls one of these deals with gaps itself, so its rows are not dropped for them.
@@ -60,8 +58,12 @@ class Formula:
         """The variables that the factors mention, whether columns or not."""
         return list(dict.fromkeys(name for factor in factors for name in self._names[factor]))
 
-    def names_needing_values(self) -> list[str]:
-        return self.names(factor for factor in self._names if not HANDLES_GAPS.search(factor.code))
+    def names_needing_values(self, factors: Iterable[Any]) -> list[str]:
+        """The variables in which a gap costs the row. Left to the formula, `x > 1` would make it False."""
+        plain = [factor for factor in factors if not HANDLES_GAPS.search(factor.code)]
+        return list(
+            dict.fromkeys(name for factor in plain for name in _names_in(factor.code, branches=False))
+        )
 
     @cached_property
     def covariate_terms(self) -> list[Any]:
@@ -69,29 +71,6 @@ class Formula:
 
     def involves_indicators(self, term: Any) -> bool:
         return any(name in INDICATORS for name in self.names(term.factors))
-
-    def outcome_values(self, frame: pd.DataFrame) -> Floats:
-        code = self.outcome.code
-        if (name := plain_column(code)) in frame:
-            return numeric(frame[name], name)
-        numbers = {name: as_numbers(frame[name]) for name in self._names[self.outcome] if name in frame}
-        recoded = {
-            name: n for name, n in numbers.items() if n is not None and frame[name].dtype == "category"
-        }
-        values = self.evaluate(self.outcome, frame.assign(**recoded))
-        if np.shape(values) not in [(len(frame),), (len(frame), 1)]:
-            raise DesignError(
-                f"The outcome {code} must give one number per row. Check the left of the formula."
-            )
-        return numeric(values if isinstance(values, pd.Series) else pd.Series(np.ravel(values)), code)
-
-    def evaluate(self, factor: Any, frame: pd.DataFrame) -> Any:
-        state: dict[str, Any] = {}
-        with self.explained():
-            for number in range(factor.memorize_passes_needed(state, self.environment)):
-                factor.memorize_chunk(state, number, frame)
-                factor.memorize_finish(state, number)
-            return factor.eval(state, frame)
 
     @property
     def environment(self) -> patsy.EvalEnvironment:
@@ -106,7 +85,8 @@ class Formula:
                 if name in provided:
                     continue
                 is_python = name in self.namespace or hasattr(patsy.builtins, name) or name in __builtins__  # type: ignore[operator]
-                if not is_python or name == plain_column(factor.code):
+                bare = name == plain_column(factor.code) and getattr(self.namespace.get(name), "ndim", 0) != 2
+                if bare or not is_python:
                     raise unknown_column(name, "in the formula", columns)
 
     @contextlib.contextmanager
@@ -149,10 +129,15 @@ def _quoted(node: ast.AST) -> str | None:
     return None
 
 
-def _names_in(code: str) -> list[str]:
+def _names_in(code: str, branches: bool = True) -> list[str]:
+    """Without `branches`, np.where's alternatives are skipped: a gap there matters only if it is chosen."""
     if code.isidentifier():
         return [code]
-    nodes = list(ast.walk(ast.parse(code, mode="eval")))
+    tree = ast.parse(code, mode="eval")
+    for node in [] if branches else ast.walk(tree):
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in ("np.where", "numpy.where", "np.select"):
+            del node.args[1:]
+    nodes = list(ast.walk(tree))
     bound = {node.arg for node in nodes if isinstance(node, ast.arg)}
     bound |= {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
     called = {id(node.func) for node in nodes if isinstance(node, ast.Call) and _quoted(node) is not None}

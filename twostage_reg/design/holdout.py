@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..errors import DesignError, counted, some
-from .columns import Rows, gaps, plain
+from .columns import Rows
 from .covariates import Covariates
+from .engines import people_in_memory
+from .factors import complete_rows, formula_frame, outcome_values
 from .formula import Formula
 from .roster import Roster
 
@@ -20,10 +22,7 @@ class Holdout:
     """Plain OLS of the outcome on an intercept and the formula's covariates."""
 
     def __init__(self, data: Any, formula: Formula, columns: list[str], roster: Roster) -> None:
-        if not isinstance(data, pd.DataFrame):
-            raise DesignError(
-                f"holdout= takes a pandas DataFrame, not a {type(data).__name__}. Convert it first."
-            )
+        data = people_in_memory(data, "A hold-out is fitted row by row")
         self.notes: list[str] = []
         rows = Rows(data)
         self._note_overlap(rows, roster)
@@ -31,11 +30,10 @@ class Holdout:
             raise DesignError(
                 f"The hold-out has no column {absent[0]!r}. It needs the outcome and every covariate."
             )
-        given = {name: rows.column(name, "in the hold-out").reset_index(drop=True) for name in columns}
-        complete = np.ones(len(data), bool)
-        for name in formula.names_needing_values():
-            if name in given:
-                complete &= ~gaps(given[name])
+        frame = formula_frame({name: rows.column(name, "in the hold-out") for name in columns}, data.index)
+        if roster.counts is not None:  # the experiment's booleans arrive as shares
+            frame = frame.astype({name: float for name, column in frame.items() if column.dtype == bool})
+        complete = complete_rows(frame, formula.names_needing_values(formula.factors))
         if not complete.all():
             if roster.options.missing == "raise":
                 raise DesignError(
@@ -46,19 +44,12 @@ class Holdout:
             raise DesignError(
                 f"The hold-out has {counted(complete.sum(), 'complete row')}. Give a larger one."
             )
-        frame = pd.DataFrame({name: plain(values[complete]) for name, values in given.items()})
-        frame = frame.assign(primary=0.0, spillover=0.0)
-        self._covariates = Covariates(formula, frame)
-        self._learn(formula.outcome_values(frame), self._covariates.matrix(frame))
-        self.size = len(frame)
+        self._covariates = Covariates(formula, frame.assign(primary=0.0, spillover=0.0), complete, "hold-out")
+        self._learn(outcome_values(formula, self._covariates.frame, complete), self._covariates.matrix())
+        self.size = int(complete.sum())
 
-    def predict(self, frame: pd.DataFrame) -> Floats:
-        for name, values in self._covariates.unseen_categories(frame).items():
-            raise DesignError(
-                f"{name} takes the values {values} in the experiment but not in the hold-out, so they have "
-                "no coefficient. Merge them with other categories in both, or drop the term."
-            )
-        return self._intercept + (self._covariates.matrix(frame) - self._centre) @ self._slopes
+    def predict(self, frame: pd.DataFrame, used: Flags) -> Floats:
+        return self._intercept + (self._covariates.matrix(frame, used) - self._centre) @ self._slopes
 
     def _learn(self, outcome: Floats, exog: Floats) -> None:
         if (wrong := ~(np.isfinite(outcome) & np.isfinite(exog).all(axis=1))).any():

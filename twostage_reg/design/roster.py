@@ -29,8 +29,8 @@ class Roster:
         Per household. `importance` is its weight in the estimand, with a mean of one.
     arms
         The label of each arm code, lowest first.
-    notes
-        What was untidy, as sentences.
+    notes, cell_notes
+        Who was left out, and what is untidy about the households' cells, as sentences.
     """
 
     def __init__(self, rows: Rows, options: Options) -> None:
@@ -38,6 +38,7 @@ class Roster:
             raise DesignError("The data has no rows. Check the file or the filter that produced it.")
         self.options, self.unit = options, options.unit
         self.notes: list[str] = []
+        self.cell_notes: list[str] = []
         self._read_households(rows)
         self._read_assignment(rows)
         self.strata = Strata(
@@ -127,21 +128,24 @@ class Roster:
         self.arm: Ints = in_treated.astype(np.int64)
         self.arms = pd.Index(["control", "treated"])
         if (several := self.n_treated > 1).any():
-            self.notes.append(f"Several members were treated in {self.named(several)}; their mean is used.")
+            self.cell_notes.append(
+                f"Several members were treated in {self.named(several)}; their mean is used."
+            )
         if (everyone := self.n_treated == self.sizes).any():
-            self.notes.append(
+            self.cell_notes.append(
                 f"Everyone was treated in {self.named(everyone)}, which leaves no spillover cell."
             )
 
     def _read_saturation_arms(self, rows: Rows) -> None:
-        column = rows.column(self.options.arm, "arm=")
         self.arm, self.arms = self._labels(rows, self.options.arm, "arm=")
-        if self.arms.dtype.kind not in "biuf" and not getattr(column.dtype, "ordered", False):
+        if self.arms.dtype.kind not in "biuf":
             order = np.argsort(self.saturations(), kind="stable")  # "high" is not below "low"
             self.arm, self.arms = np.argsort(order)[self.arm], self.arms[order]
         for count, who in [(self.n_treated, "treated"), (self.sizes - self.n_treated, "untreated")]:
             if (lacking := (count == 0) & (np.bincount(self.arm, count) > 0)[self.arm]).any():
-                self.notes.append(f"Unlike others in the same arm, {self.named(lacking)} had nobody {who}.")
+                self.cell_notes.append(
+                    f"Unlike others in the same arm, {self.named(lacking)} had nobody {who}."
+                )
 
     def saturations(self) -> Floats:
         """The mean share of a household that each arm treated."""

@@ -12,6 +12,7 @@ from ..adapters.inference import Inference
 from ..adapters.statsmodels_results import RobustResults
 from ..arrays import Floats
 from ..design.columns import Rows
+from ..design.engines import people_in_memory
 from ..design.sample import Sample
 from ..errors import DesignError, warn
 from . import new_rows
@@ -106,6 +107,19 @@ class DesignResults(RobustResults):
             term_encoding_matrix=coding[1],
         )
 
+    def get_prediction(
+        self,
+        exog: Any = None,
+        transform: bool = True,
+        weights: Any = None,
+        row_labels: Any = None,
+        pred_kwds: Any = None,
+    ) -> Any:
+        """Predicted means with their errors and df. A new observation gets the residuals' mean square."""
+        # The weights define the estimand, and say nothing of a row's variance.
+        weights = self._kept(self._rows).weights.mean() if weights is None else weights
+        return super().get_prediction(exog, transform, weights, row_labels, pred_kwds)
+
     def get_robustcov_results(self, cov_type: str = "CR2", use_t: bool | None = None, **options: Any) -> Any:
         """The same model under another of the covariance types that ``fit()`` takes."""
         if options:
@@ -180,11 +194,11 @@ class DesignResults(RobustResults):
         }
 
     def _transform_predict_exog(self, exog: Any, transform: bool = True) -> tuple[Any, Any]:
-        if exog is None or not transform or not isinstance(exog, pd.DataFrame | pd.Series | Mapping):
+        if exog is None or not transform or isinstance(exog, np.ndarray | list | tuple):
             return super()._transform_predict_exog(exog, transform=False)
-        if not isinstance(exog, pd.DataFrame):
-            one_row = all(np.ndim(value) == 0 for _, value in exog.items())
-            exog = pd.DataFrame([dict(exog)] if one_row else dict(exog))
+        if isinstance(exog, pd.Series | Mapping) and all(np.ndim(value) == 0 for _, value in exog.items()):
+            exog = {name: [value] for name, value in exog.items()}
+        exog = people_in_memory(exog, "A prediction is made for each row")
         rows = Rows(exog)
         cells = new_rows.cells_of(self._sample, rows)
         matrix = self.model._cell_rows[cells]

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints
-from ..design.columns import Rows, binary, gaps, plain
+from ..design.columns import Rows, binary
+from ..design.factors import complete_rows, formula_frame
 from ..design.roster import INDICATORS
 from ..design.sample import Sample
 from ..errors import DesignError, counted
@@ -28,6 +29,10 @@ def cells_of(sample: Sample, rows: Rows) -> Ints:
         else:
             households = rows.column(options.cluster, "cluster=").to_numpy()
             arm = pd.Series(treated).groupby(households).transform("max").to_numpy()
+            known = sample.roster.ids.get_indexer(
+                households
+            )  # its treated member may not be among these rows
+            arm = np.maximum(arm, np.where(known < 0, 0, sample.roster.arm[known]))
     cells = np.full(treated.size, -1)
     for cell, key in enumerate(sample.divided.keys):
         cells[(arm == key[0]) & (treated == key[1])] = cell
@@ -41,17 +46,16 @@ def cells_of(sample: Sample, rows: Rows) -> Ints:
 
 def covariates_of(sample: Sample, rows: Rows, cells: Ints) -> Floats:
     """NaN where a value is missing."""
-    if sample.covariates is None or sample.frame is None:
+    if sample.covariates is None:
         return np.empty((cells.size, 0))
     formula = sample.formula
-    used = formula.names(factor for term in formula.covariate_terms for factor in term.factors)
-    names = [name for name in used if name in sample.frame and name not in INDICATORS]
-    columns = {name: rows.column(name, "to predict from") for name in names}
-    complete = np.ones(cells.size, bool)
-    for name in set(names).intersection(formula.names_needing_values()):
-        complete &= ~gaps(columns[name])
-    frame = pd.DataFrame({name: plain(values[complete]).array for name, values in columns.items()})
-    frame = frame.assign(primary=1.0 * (cells[complete] == 2), spillover=1.0 * (cells[complete] == 1))
+    factors = [factor for term in formula.covariate_terms for factor in term.factors]
+    names = [
+        name for name in formula.names(factors) if name in sample.covariates.frame and name not in INDICATORS
+    ]
+    frame = formula_frame({name: rows.column(name, "to predict from") for name in names}, rows.frame.index)
+    frame = frame.assign(primary=1.0 * (cells == 2), spillover=1.0 * (cells == 1))
+    complete = complete_rows(frame, formula.names_needing_values(factors))
     matrix = np.full((cells.size, len(sample.covariates.names)), np.nan)
-    matrix[complete] = sample.covariates.matrix(frame)
+    matrix[complete] = sample.covariates.matrix(frame, complete)
     return matrix

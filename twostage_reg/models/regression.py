@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints
-from ..covariance import Classical, Effect, Projection, Sandwich, Solution
+from ..covariance import Classical, Effect, Projection, Sandwich, Solution, without_rounding
 from ..design.cells import Cells
 from ..design.sample import Sample
 from ..labels import compact
@@ -95,12 +95,13 @@ def fit_levels(
 ) -> Fit:
     projection = Projection(covariates, weights, [Effect(levels)])
     solution = projection.solve(outcome)
+    resid = without_rounding(solution.resid, outcome)
     if cov_type == "nonrobust":
-        sandwich: Sandwich = Classical(projection, solution.resid, shares)
+        sandwich: Sandwich = Classical(projection, resid, shares)
     else:
         kind = "CR2" if cov_type == "HC2" else cov_type
         sandwich = Sandwich(
-            projection, solution.resid, clusters, cov_type=kind, working_model="whitened", level_shares=shares
+            projection, resid, clusters, cov_type=kind, working_model="whitened", level_shares=shares
         )
     params = np.concatenate([shares @ solution.level_effects, solution.slopes])
     return Fit(params, sandwich, solution, projection.aliased)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..adapters.inference import Inference, low_df_notes
+from ..adapters.inference import Inference, low_df_notes, zero_error_notes
 from ..adapters.summaries import label_text
 from ..arrays import Floats
 from ..design.cells import Comparisons, comparisons
@@ -128,7 +128,7 @@ class TwoStageResults(DesignResults):
 
 def _effect_notes(estimates: Floats, index: pd.Index) -> list[str]:
     names = [label_text(label) for label in index]
-    notes = low_df_notes(estimates[2], names)
+    notes = low_df_notes(estimates[2], names) + zero_error_notes(estimates[1], names)
     if (lacking := np.isnan(estimates[1]) & ~np.isnan(estimates[0])).any():
         notes.append(
             f"No standard error for {', '.join(np.array(names)[lacking][:5])}: the estimate depends on a "

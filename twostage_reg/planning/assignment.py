@@ -8,11 +8,12 @@ import pandas as pd
 
 from ..arrays import Ints
 from ..design.columns import Rows
+from ..design.engines import people_in_memory
 from ..design.options import Options
 from ..design.roster import Roster
 from ..design.strata import FEWEST
 from ..errors import DesignError, counted, warn
-from ..randomization.draws import generator, id_ranks, people_in_memory, whole_number
+from ..randomization.draws import generator, id_ranks, whole_number
 from .arms import Arms, allot
 
 

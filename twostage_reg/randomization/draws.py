@@ -1,38 +1,14 @@
-"""What a reproducible draw of people needs: their rows, an order for their households, and a generator."""
+"""What a reproducible draw of people needs: an order for their households, and a generator."""
 
 import hashlib
 import numbers
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Ints
-from ..errors import DesignError, import_optional
-
-
-def people_in_memory(data: Any, reason: str) -> pd.DataFrame:
-    """One pandas row per person. Lazy tables are refused for `reason`: their rows are never collected."""
-    if isinstance(data, pd.DataFrame):
-        return data
-    if isinstance(data, Mapping):
-        return pd.DataFrame(dict(data))
-    import narwhals as nw
-
-    frame = nw.from_native(data, pass_through=True)
-    if isinstance(frame, nw.LazyFrame):
-        raise DesignError(
-            f"{reason}, and the rows of a lazy table are never collected. Select the columns needed and "
-            "bring them into memory first: .collect() in Polars, .df() in DuckDB, .toPandas() in Spark."
-        )
-    if not isinstance(frame, nw.DataFrame):
-        raise DesignError(
-            f"data must be a pandas or Polars DataFrame or a PyArrow table, not a {type(data).__name__}. "
-            "Read a file with tsr.read(path) first."
-        )
-    import_optional("pyarrow", "parquet", "Bringing a table over from another engine")
-    return frame.to_pandas()
+from ..errors import DesignError
 
 
 def id_ranks(ids: pd.Index) -> Ints:

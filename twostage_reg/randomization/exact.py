@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Flags, Floats
+from ..design.columns import Rows
+from ..design.engines import people_in_memory
+from ..design.observations import Observations
 from ..design.options import Options
 from ..design.roster import INDICATORS, Roster
 from ..design.strata import FEWEST
 from ..errors import DesignError, check_choice, counted, warn
 from ..labels import compact
-from .draws import id_ranks, people_in_memory, whole_number
+from .draws import id_ranks, whole_number
 from .estimates import outcome_formula
-from .focal import People, candidates, draw_focal
+from .focal import candidates, draw_focal, outcomes
 from .inversion import Reference
 from .relabelling import relabel
 
@@ -153,9 +156,9 @@ def randomization_test(
             "The test takes an outcome and no covariates. Predict the outcome from them without using the "
             "assignment, and pass that column as offset=."
         )
-    people = People(formula, frame, options)
+    people = Observations(formula, Rows(frame), options)
     roster, notes = people.roster, people.notes
-    focal, rng = draw_focal(roster, people.outcomes(), candidates(roster, null), seed)
+    focal, rng = draw_focal(roster, outcomes(people), candidates(roster, null), seed)
     used = np.flatnonzero(_comparable(roster, focal, notes))
     used = used[np.argsort(id_ranks(roster.ids)[used])]
     if np.ptp(focal[used]) == 0:

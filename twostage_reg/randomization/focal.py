@@ -1,34 +1,19 @@
 """One focal member per household, drawn so that who it is says nothing about the household's arm."""
 
 import numpy as np
-import pandas as pd
 
 from ..arrays import Flags, Floats
-from ..design.columns import Rows
-from ..design.formula import Formula
-from ..design.options import Options
+from ..design.observations import Observations
 from ..design.roster import Roster
-from ..design.sample import Sample
 from ..errors import DesignError, counted, some
 from .draws import generator, id_ranks
 
 
-class People(Sample):
-    """A sample's roster and outcomes, without its cells: relabelling needs no variance in each stratum."""
-
-    def __init__(self, formula: Formula, data: pd.DataFrame, options: Options) -> None:
-        self.formula, self.options, self.adjusted, self._holdout = formula, options, False, None
-        rows = Rows(data)
-        self.roster = Roster(rows, options)
-        # No cell is averaged here, so the roster's notes on cells and their means do not apply.
-        self.notes = [note for note in self.roster.notes if not note.startswith(("Several", "Everyone"))]
-        self._read_values(rows, self._formula_columns(rows))
-
-    def outcomes(self) -> Floats:
-        """One for each of the roster's rows, NaN where it was not observed."""
-        values = np.full(self.roster.cluster.size, np.nan)
-        values[slice(None) if self.observed is None else self.observed] = self.outcome
-        return values
+def outcomes(people: Observations) -> Floats:
+    """One for each of the roster's rows, NaN where it was not observed."""
+    values = np.full(people.roster.cluster.size, np.nan)
+    values[slice(None) if people.observed is None else people.observed] = people.outcome
+    return values
 
 
 def candidates(roster: Roster, null: str) -> Flags:
@@ -47,7 +32,7 @@ def candidates(roster: Roster, null: str) -> Flags:
 
 
 def draw_focal(
-    roster: Roster, outcomes: Floats, chosen: Flags, seed: int
+    roster: Roster, outcome: Floats, chosen: Flags, seed: int
 ) -> tuple[Floats, np.random.Generator]:
     """Each household's focal outcome, and the generator that drew it.
 
@@ -57,7 +42,7 @@ def draw_focal(
     ranks = id_ranks(roster.ids)
     household, values, arm = (
         ranks[roster.cluster[chosen]],
-        outcomes[chosen],
+        outcome[chosen],
         roster.arm[roster.cluster[chosen]],
     )
     # Members have no ids, so only their outcomes can order them whatever the order of the rows. A popular
