@@ -124,11 +124,25 @@ def scaling() -> None:
     rows = []
     for name, pair in pairs.items():
         small, large = map(experiment, pair)
-        times = best_times({"small": partial(ours, small), "large": partial(ours, large)}, 5)
-        cost = times["large"] / times["small"] * 10 * len(small) / len(large)
+        timings = [
+            best_times({"small": partial(job, small), "large": partial(job, large)}, 7)
+            for job in (ours, clustered)
+        ]
+        cost, peers_cost = (t["large"] / t["small"] * 10 * len(small) / len(large) for t in timings)
         memory = f"{extra_memory(large, False)}, {extra_memory(large, True)}"
-        rows.append([name, f"{len(small):,} to {len(large):,}", against(cost, 13), memory])
-    print_table(["cluster sizes", "rows", "time for 10× the rows", "extra memory (plain, weighted)"], rows)
+        rows.append(
+            [name, f"{len(small):,} to {len(large):,}", against(cost, 13), f"{peers_cost:.2f}×", memory]
+        )
+    print_table(
+        [
+            "cluster sizes",
+            "rows",
+            "time for 10× the rows",
+            "statsmodels' own",
+            "extra memory (plain, weighted)",
+        ],
+        rows,
+    )
 
 
 def panel() -> None:

@@ -43,4 +43,4 @@ def in_both_orders(frame: pd.DataFrame) -> list[pd.DataFrame]:
 
 
 def repeats_for(frame: pd.DataFrame) -> int:
-    return 3 if len(frame) > 300_000 else 20
+    return 4 if len(frame) > 300_000 else 30

@@ -7,7 +7,16 @@ from hypothesis import strategies as st
 
 from tests.experiments import assert_close
 from tests.textbook import Textbook, dummies
-from twostage_reg.covariance import COV_TYPES, Effect, Projection, Sandwich, adjustment, moments, stacks
+from twostage_reg.covariance import (
+    COV_TYPES,
+    Effect,
+    Projection,
+    Sandwich,
+    adjustment,
+    cluster_sums,
+    moments,
+    stacks,
+)
 
 SHAPES = {
     "households": [2, 3, 2, 4] * 15,
@@ -77,8 +86,13 @@ EFFECTS = {
 @WEIGHTINGS
 @pytest.mark.parametrize("cov_type", ["CR1S", "CR2", "CR3"])
 @pytest.mark.parametrize("kind", EFFECTS)
-@pytest.mark.parametrize("many_levels", [48, 0], ids=["written out", "Lanczos"])
-def test_absorbed_effects_equal_explicit_dummies(many_levels, kind, cov_type, weighting, monkeypatch):
+@pytest.mark.parametrize(
+    ("few_levels", "many_levels"), [(8, 48), (0, 48), (0, 0)], ids=["dense", "sparse", "Lanczos"]
+)
+def test_absorbed_effects_equal_explicit_dummies(
+    few_levels, many_levels, kind, cov_type, weighting, monkeypatch
+):
+    monkeypatch.setattr(cluster_sums, "FEW_LEVELS", few_levels)
     monkeypatch.setattr(adjustment, "MANY_LEVELS", many_levels)
     y, x, clusters, weights = draw([6, 9, 17, 18, 25, 12, 30, 7, 14], weighting)
     effects = EFFECTS[kind](clusters, np.random.default_rng(1))
@@ -97,7 +111,9 @@ def test_clusters_that_touch_many_absorbed_levels(clustered_by, weighting):
 @WEIGHTINGS
 def test_the_size_of_a_batch_changes_nothing(weighting, monkeypatch):
     monkeypatch.setattr(stacks, "STACK_ELEMENTS", 50)
+    monkeypatch.setattr(stacks, "FREE_PADDING", 0)
     monkeypatch.setattr(moments, "PASS_ELEMENTS", 1)
+    monkeypatch.setattr(cluster_sums, "FEW_LEVELS", 0)
     y, x, clusters, weights = draw(SHAPES["households"], weighting)
     assert_matches(y, x, clusters, weights, weighting, effects=[Effect(np.arange(y.size) % 4)])
 
@@ -112,8 +128,11 @@ def test_any_cluster_sizes(sizes, weighting, seed):
 
 
 @WEIGHTINGS
-def test_averages_of_absorbed_effects_are_parameters_too(weighting):
-    y, x, clusters, weights = draw(SHAPES["households"], weighting)
+@pytest.mark.parametrize("shape", ["households", "few and large"])
+@pytest.mark.parametrize("few_levels", [0, 8])
+def test_averages_of_absorbed_effects_are_parameters_too(few_levels, shape, weighting, monkeypatch):
+    monkeypatch.setattr(cluster_sums, "FEW_LEVELS", few_levels)
+    y, x, clusters, weights = draw(SHAPES[shape], weighting)
     levels = np.random.default_rng(2).integers(4, size=y.size)
     shares = np.array([[0.3, 0.7, 0, 0], [0, 0.2, 0.4, 0.4]])
     model = weighting or "identity"

@@ -148,6 +148,14 @@ class StackedRows:
         )
         return LevelColumns(slots, values, levels)
 
+    def blocks_with_dummies(self) -> Blocks:
+        """`whitened_blocks` with a dense column for each level, ahead of the others."""
+        assert self.projection.absorber is not None
+        basis = np.diag(self.projection.absorber.totals**-0.5).take(self.codes, axis=1)
+        if len(self.unweighted_basis):
+            basis = np.concatenate([basis, self.unweighted_basis])
+        return Blocks(self.stack.layout, self.whiten(basis), None, two_signs=False)
+
     def whitened_blocks(self, with_levels: bool) -> Blocks:
         """I - QQ', the residuals' covariance when the weights are inverse variances."""
         sparse = self.level_columns(self.whiten(self.level_scale)[None]) if with_levels else None

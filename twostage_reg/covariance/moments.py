@@ -8,7 +8,7 @@ folded into sums of b b', so that nothing is clusters by clusters.
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,10 +16,8 @@ from scipy import sparse
 from ..arrays import Flags, Floats, Ints
 from .blocks import Blocks
 
-# How many numbers one pass over the clusters may hold in any one array.
-PASS_ELEMENTS = 2**22
-# Up to this many level columns, dense products are faster than sparse ones.
-FEW_LEVELS = 8
+# How many numbers one pass over the clusters may hold in any one array, at most and at least.
+PASS_ELEMENTS, SMALLEST_PASS = 2**22, 2**15
 # The quartic of 13 variables has 1,820 coefficients, and solving for them takes about a second.
 LARGEST_QUARTIC = 2_000
 
@@ -41,10 +39,11 @@ def entry_moments(
         max(stack.blocks.width * stack.heavy.size + stack.influence.shape[1] for stack in stacks),
         sum(stack.blocks.width * stack.heavy.size for stack in stacks) // 4 if levels_cross else 0,
     )
-    # Scratch arrays stay small beside the stacks themselves, down to a size at which nobody minds.
-    budget = sum(stack.blocks.dense.size + stack.influence.size for stack in stacks) // 2
-    budget = PASS_ELEMENTS if levels_cross or not np.array_equal(left, right) else min(budget, PASS_ELEMENTS)
-    step = max(1, max(budget, min(PASS_ELEMENTS, 2**15)) // per_pair)
+    budget = PASS_ELEMENTS
+    if not levels_cross and np.array_equal(left, right):  # what every fit computes must not double its memory
+        held = sum(stack.blocks.dense.size + stack.influence.size for stack in stacks)
+        budget = min(max(held // 2, SMALLEST_PASS), budget)
+    step = max(1, budget // per_pair)
     moments = []
     for first in range(0, left.size, step):
         used, pairs = np.unique(
@@ -185,15 +184,11 @@ def _through_levels(
     starts = np.concatenate([[0], np.cumsum(per_cluster)])
     shape = (len(dense), int(columns.max()) + 1)
     level_signs = np.resize([-1.0, 1.0][:n_signs], shape[1])
-    few = shape[1] <= FEW_LEVELS
-    by_levels = (
-        few or (per_cluster.astype(float) ** 2).sum() <= (np.bincount(columns).astype(float) ** 2).sum()
-    )
+    by_levels = (per_cluster.astype(float) ** 2).sum() <= (np.bincount(columns).astype(float) ** 2).sum()
 
-    def matrix(contrast: int, signed: bool = False) -> Any:
+    def matrix(contrast: int, signed: bool = False) -> sparse.csr_array:
         data = np.concatenate([sums[:, contrast].ravel() for sums in level_sums])
-        built = sparse.csr_array((data * level_signs[columns] if signed else data, columns, starts), shape)
-        return built.toarray() if few else built
+        return sparse.csr_array((data * level_signs[columns] if signed else data, columns, starts), shape)
 
     totals = []
     for s, t in zip(*pairs.indices, strict=True):

@@ -8,11 +8,9 @@ from scipy import special
 
 from ..arrays import Flags, Floats, Ints
 from ..errors import DesignError, check_choice
-from .adjustment import adjust
-from .blocks import Blocks, IdentityModel, StackedRows, condense, cross_products
-from .moments import AdjustedStack, entry_moments, variance_moments
+from .cluster_sums import ClusterSums
+from .moments import entry_moments, variance_moments
 from .projection import Projection
-from .stacks import STACK_ELEMENTS, stack_clusters
 
 COV_TYPES = ("CR0", "CR1", "CR1S", "CR2", "CR3")
 WORKING_MODELS = ("identity", "whitened")
@@ -25,18 +23,6 @@ IDENTIFIED = 1e-6
 RANK_TOLERANCE = 1e-12
 # In orthonormal coordinates, a variance below this share of the total is what rounding leaves of zero.
 NO_VARIANCE = 1e-15
-HEAVY_LEVERAGE = 0.5
-# A cluster with this many rows per column is replaced by a square one with the same cross-products.
-TALL = 2
-# Even small data is cut into a few stacks, so that scratch arrays stay below the size of the design.
-FEWEST_STACKS, SMALLEST_STACK = 4, 2**13
-
-
-class _Plan(NamedTuple):
-    cov_type: str
-    reported: slice  # the dense basis vectors that the parameters depend on
-    on_levels: Floats  # the other influence vectors, as rows over the levels
-    identity: IdentityModel | None
 
 
 class JointTest(NamedTuple):
@@ -84,22 +70,11 @@ class Sandwich:
         check_choice("cov_type", cov_type, COV_TYPES)
         check_choice("working_model", working_model, WORKING_MODELS)
         self.n_clusters = int(clusters.max()) + 1
-        absorber = projection.absorber
-        self._levels_cross = absorber is not None and not absorber.factor.is_nested_in(clusters)
-        reported, level_coordinates = self._choose_coordinates(projection, level_shares)
-        identity = None
-        if working_model == "identity" and projection.weights is not None:
-            identity = IdentityModel(projection)
-
-        size = self._to_parameters.shape[1]
-        self._meat, self._unseen, self._dropped, self._true_variance = np.zeros((4, size, size))
-        if not self._levels_cross:  # a level inside a cluster is fitted exactly
-            self._unseen[: len(level_coordinates), : len(level_coordinates)] = np.eye(len(level_coordinates))
-        self._stacks: list[AdjustedStack] = []
-        self._add_clusters(
-            projection, resid, clusters, _Plan(cov_type, reported, level_coordinates, identity)
-        )
-        self._meat *= self._finite_sample_factor(cov_type, projection)
+        reported, on_levels = self._choose_coordinates(projection, level_shares)
+        sums = ClusterSums(projection, resid, clusters, cov_type, working_model, reported, on_levels)
+        self._meat = sums.meat * self._finite_sample_factor(cov_type, projection)
+        self._unseen, self._dropped, self._true_variance = sums.unseen, sums.dropped, sums.true_variance
+        self._stacks, self._levels_cross = sums.stacks, sums.levels_cross
 
     def for_parameters(self, matrix: Floats) -> "Sandwich":
         """The same covariance, for the parameters ``matrix @ parameters``."""
@@ -212,75 +187,6 @@ class Sandwich:
         self._to_parameters = np.hstack([from_levels, from_slopes @ self._to_parameters])
         self._null_space = from_slopes @ self._null_space
         return reported, np.ascontiguousarray(basis.T)
-
-    def _add_clusters(self, projection: Projection, resid: Floats, clusters: Ints, plan: _Plan) -> None:
-        absorber, columns, rank = projection.absorber, projection.columns, projection.rotation.shape[1]
-        levels = (
-            absorber.factor.codes if absorber is not None and (self._levels_cross or plan.identity) else None
-        )
-        n_signs = 2 if plan.identity else 1
-        width = max(n_signs * (rank + 2 * (levels is not None)), 1)
-        tall = TALL * rank if rank and levels is None and n_signs == 1 and not plan.on_levels.size else np.inf
-        if clusters.size > tall * self.n_clusters and (clusters[1:] < clusters[:-1]).any():
-            columns = np.ascontiguousarray(columns)  # scattered rows are far quicker to fetch whole
-        most_rows = max(clusters.size // (FEWEST_STACKS * n_signs**2), SMALLEST_STACK // width)
-        products = []
-        for stack in stack_clusters(
-            clusters, levels, width, clusters.size if levels is not None else most_rows
-        ):
-            rows = StackedRows(projection, columns, stack)
-            if stack.layout.height > tall:
-                products.append(cross_products(rows.whitened_blocks(False), rows.whiten(resid[stack.rows])))
-            else:
-                self._add_rows(rows, resid[stack.rows], plan)
-        if products:
-            stacked = np.concatenate(products)
-            for chunk in np.array_split(stacked, min(1 + stacked.size // STACK_ELEMENTS, len(stacked))):
-                blocks, condensed_resid = condense(chunk)
-                self._add_scores(
-                    self._whitened(blocks, blocks.dense[plan.reported], plan)[0], condensed_resid
-                )
-
-    def _add_rows(self, rows: StackedRows, resid: Floats, plan: _Plan) -> None:
-        blocks = rows.whitened_blocks(self._levels_cross)
-        influence = blocks.dense[plan.reported]
-        if plan.on_levels.size:
-            on_levels = plan.on_levels.take(rows.codes, axis=1) * rows.whiten(rows.level_scale)
-            influence = np.concatenate([on_levels, influence]) if len(influence) else on_levels
-        stack, n_null = self._whitened(blocks, influence, plan)
-        if plan.identity is None:
-            return self._add_scores(stack, rows.whiten(resid))
-        blocks, influence = plan.identity.blocks(rows), rows.whiten(stack.influence)
-        if plan.cov_type == "CR2":
-            self._true_variance += influence @ influence.T
-            influence, dropped, n_dropped = adjust(blocks, influence, -0.5)
-            self._dropped += dropped
-            if n_null is not None and blocks.sparse is not None and not self._levels_cross:
-                n_null += int((blocks.layout.view(blocks.sparse.slots[None]).max(axis=1) + 1).sum())
-            if n_dropped is not None and n_null is not None and n_dropped > n_null:
-                raise DesignError(
-                    "The weights are too unequal for CR2 under the identity working model: a few rows "
-                    'are fitted to within rounding error. Trim them, or use working_model="whitened".'
-                )
-        return self._add_scores(AdjustedStack(blocks, influence, stack.heavy), resid)
-
-    def _whitened(self, blocks: Blocks, influence: Floats, plan: _Plan) -> tuple[AdjustedStack, int | None]:
-        """What needs no working model: the jackknife, and what one cluster hides. CR2 too, if whitened."""
-        heavy = blocks.traces() > HEAVY_LEVERAGE
-        power = {"CR2": 0 if plan.identity else -0.5, "CR3": -1}.get(plan.cov_type, 0)
-        if not (power or heavy.any() or self._levels_cross):
-            return AdjustedStack(blocks, influence, heavy), 0
-        influence, unseen, n_null = adjust(blocks, influence, power)
-        self._unseen += unseen
-        return AdjustedStack(blocks, influence, heavy), n_null
-
-    def _add_scores(self, stack: AdjustedStack, resid: Floats) -> None:
-        layout = stack.blocks.layout
-        scores = layout.product(layout.view(resid[None]).transpose(0, 2, 1), layout.view(stack.influence))[
-            :, 0
-        ]
-        self._meat += scores.T @ scores
-        self._stacks.append(stack)
 
     def _finite_sample_factor(self, cov_type: str, projection: Projection) -> float:
         if cov_type not in ("CR1", "CR1S"):

@@ -1,5 +1,6 @@
 """Clusters of like size, stacked so that NumPy works on thousands of them in one call."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -13,6 +14,8 @@ STACK_ELEMENTS = 2**16
 TINY = 4
 # Sizes are rounded up to this many leading bits, so that all-different sizes make few stacks.
 SIZE_BITS = 4
+# Rare sizes join the next taller stack while that costs fewer rows of padding than this.
+FREE_PADDING = 64
 
 
 @dataclass(frozen=True)
@@ -101,9 +104,14 @@ def _sorting_order(key: Ints) -> Ints | None:
 
 def _by_height(sizes: Ints) -> Iterator[tuple[int, Ints]]:
     """Each padded height, with the clusters that get it."""
-    present = np.flatnonzero(np.bincount(sizes)[1:]) + 1
+    counts = np.bincount(sizes)
+    present = np.flatnonzero(counts[1:]) + 1
     step = 2 ** np.maximum(np.frexp(present)[1] - SIZE_BITS, 0)
     rounded = -(-present // step) * step
-    for ceiling in np.unique(rounded):
-        alike = present[rounded == ceiling]
-        yield int(alike[-1]), np.flatnonzero((sizes >= alike[0]) & (sizes <= alike[-1]))
+    tallest = present[np.append(rounded[1:] != rounded[:-1], True)]
+    up_to = np.cumsum(counts)
+    floor = 0
+    for height, taller in itertools.zip_longest(tallest, tallest[1:]):
+        if taller is None or (up_to[height] - up_to[floor]) * (taller - height) > FREE_PADDING:
+            yield int(height), np.flatnonzero((sizes > floor) & (sizes <= height))
+            floor = height
