@@ -48,7 +48,7 @@ class ClusterSums:
     unseen
         Cross-products of the influence that no residual can show, because one cluster fits it exactly.
     dropped, true_variance
-        For CR2 under the weighted identity model: of the influence that the pseudo-inverse discards, and of all.
+        For weighted identity CR2: of the influence that the pseudo-inverse discards, and of all of it.
     stacks, levels_cross
         What the degrees of freedom need, and whether sparse level columns link different clusters.
     """
