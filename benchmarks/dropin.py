@@ -29,15 +29,14 @@ def plain_fit(frame: pd.DataFrame, weighted: bool = False) -> Any:
     ).fit()
 
 
-def with_cr2(fitted: Any, groups: Any) -> np.ndarray:
+def with_cr2(fitted: Any, groups: Any) -> list[pd.Series]:
     """Every standard error, df and p-value."""
     results = tsr.robust(fitted, groups)
-    return np.array(
-        [results.bse if hasattr(results, "bse") else results.std_errors, results.df, results.pvalues]
-    )
+    errors = results.std_errors if isinstance(fitted.model, PanelOLS) else results.bse
+    return [errors, results.df, results.pvalues]
 
 
-def ours(frame: pd.DataFrame, weighted: bool = False) -> np.ndarray:
+def ours(frame: pd.DataFrame, weighted: bool = False) -> list[pd.Series]:
     return with_cr2(plain_fit(frame, weighted), frame["cluster"])
 
 
@@ -73,7 +72,7 @@ def in_r(package: str, frame: pd.DataFrame, own_seconds: float, cap: float) -> s
         return next((reason for text, reason in reasons.items() if text in done.stderr), "fails")
     seconds, *answer = map(float, done.stdout.split())
     np.testing.assert_allclose(
-        ours(frame)[:2].ravel(), answer, rtol=AGREEMENT, err_msg=f"{package} disagrees"
+        np.concatenate(ours(frame)[:2]), answer, rtol=AGREEMENT, err_msg=f"{package} disagrees"
     )
     return f"{seconds / own_seconds:,.0f}×"
 

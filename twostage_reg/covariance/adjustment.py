@@ -74,15 +74,13 @@ def _by_series(
     if far.all():
         return result, far
     step[far] = 0
+    given = layout.view(vectors)
+    if by_rows and (diagonal := _diagonal_if_only(step)) is not None:  # as in a regression on cell means
+        np.multiply(given, ((1 + diagonal) ** power)[:, :, None], out=layout.view(result))
+        return result, far
     n_terms = int(np.log(ROUNDING) / np.log(max(radius[~far].max(), ROUNDING))) + 1
     # By rows this is the power itself. By columns it is g in (I + ZSZ')^power = I + Z g(SZ'Z) SZ'.
-    coefficients = _binomial(power, n_terms + 1)[0 if by_rows else 1 :]
-    series = coefficients[-1] * step
-    for order in range(len(coefficients) - 2, -1, -1):
-        np.einsum("bii->bi", series)[...] += coefficients[order]
-        if order:
-            series = layout.product(step, series)
-    given = layout.view(vectors)
+    series = _polynomial(layout, _binomial(power, max(n_terms, 2))[0 if by_rows else 1 :], step)
     if by_rows:
         layout.product(series, given, out=layout.view(result))
     else:
@@ -90,6 +88,25 @@ def _by_series(
         layout.product(z, inner, out=layout.view(result))
         result += vectors
     return result, far
+
+
+def _polynomial(layout: Layout, coefficients: Floats, matrices: Floats) -> Floats:
+    """Horner's rule, passing the total between two buffers. The constant term comes first."""
+    total, spare = coefficients[-1] * matrices, np.empty_like(matrices)
+    diagonal, spare_diagonal = np.einsum("bii->bi", total), np.einsum("bii->bi", spare)
+    diagonal += coefficients[-2]
+    for coefficient in coefficients[-3::-1]:
+        layout.product(matrices, total, out=spare)
+        total, spare, diagonal, spare_diagonal = spare, total, spare_diagonal, diagonal
+        diagonal += coefficient
+    return total
+
+
+def _diagonal_if_only(matrices: Floats) -> Floats | None:
+    """The diagonals of symmetric matrices, if every other entry is zero."""
+    if any(matrices[:, row, :row].any() for row in range(1, matrices.shape[1])):
+        return None
+    return np.asarray(np.einsum("bii->bi", matrices))
 
 
 def _binomial(power: float, degree: int) -> Floats:

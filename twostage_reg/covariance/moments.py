@@ -42,7 +42,7 @@ def entry_moments(
     budget = PASS_ELEMENTS
     if not levels_cross and np.array_equal(left, right):  # what every fit computes must not double its memory
         held = sum(stack.blocks.dense.size + stack.influence.size for stack in stacks)
-        budget = min(max(held // 2, SMALLEST_PASS), budget)
+        budget = min(max(held * 4 // 5, SMALLEST_PASS), budget)
     step = max(1, budget // per_pair)
     moments = []
     for first in range(0, left.size, step):

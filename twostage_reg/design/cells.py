@@ -47,9 +47,12 @@ class Cells:
         if observed is not None:
             place, self.counts = place[observed], None if self.counts is None else self.counts[observed]
         sizes = np.bincount(place, self.counts, sides * roster.sizes.size)
-        filled = sizes > 0
-        self.entry: Ints = place if filled.all() else (np.cumsum(filled) - 1)[place]
-        places = np.flatnonzero(filled)
+        places = np.flatnonzero(sizes > 0)
+        self.entry: Ints = place
+        if places.size < sizes.size:
+            entry_at = np.empty(sizes.size, int)
+            entry_at[places] = np.arange(places.size)
+            self.entry = entry_at[place]
         self.size: Floats = sizes[places].astype(float)
         self.household: Ints = places if whole else places >> 1
         kind = roster.arm[self.household] if whole else 2 * roster.arm[self.household] + (places & 1)
