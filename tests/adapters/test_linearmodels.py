@@ -1,5 +1,6 @@
 """linearmodels' absorbed effects equal explicit dummies, and its results use the new inference."""
 
+import contextlib
 import pickle
 from importlib.metadata import version
 
@@ -123,6 +124,40 @@ def test_two_stage_least_squares_uses_projected_regressors_and_structural_residu
     assert_close(results.wooldridge_regression.pval, control.pvalues["v"])
     assert "CR2" in str(results.summary)
     assert "Partial F" in str(results.first_stage.summary)
+
+
+SHAPES = {
+    "2SLS": lambda w: IV2SLS(ROWS.y, WITH_CONSTANT[["const", "a"]], ROWS.b, ROWS.tool, weights=w),
+    "2SLS, no constant": lambda w: IV2SLS(ROWS.y, ROWS[["a"]], ROWS.b, ROWS.tool, weights=w),
+    "2SLS, nothing exogenous": lambda w: IV2SLS(ROWS.y, None, ROWS.b, ROWS[["tool", "a"]], weights=w),
+    "2SLS, nothing endogenous": lambda w: IV2SLS(ROWS.y, X, None, None, weights=w),
+    "2SLS, arrays": lambda w: IV2SLS(
+        *(part.to_numpy() for part in (ROWS.y, ROWS.a, ROWS.b, ROWS.tool)),
+        weights=None if w is None else w.to_numpy(),
+    ),
+    "pooled, no constant": lambda w: PooledOLS(ROWS.y, X, weights=w),
+    **MODELS,
+}
+
+
+@pytest.mark.parametrize("weights", [None, ROWS.w], ids=["plain", "weighted"])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_every_attribute_of_the_fit_survives_and_the_overall_test_covers_each_slope(shape, weights):
+    def readable(results):
+        names = set()
+        for name in dir(results):
+            with contextlib.suppress(Exception):
+                str(getattr(results, name))
+                names.add(name)
+        return {name for name in names if not name.startswith("_")}
+
+    fitted = SHAPES[shape](weights).fit()
+    results = tsr.robust(fitted, ROWS.state.to_numpy())
+    assert readable(fitted) - readable(results) == set()
+    slopes = np.eye(len(results.params))[results.params.index != "const"]
+    overall = getattr(results, "f_statistic_robust", results.f_statistic)
+    assert np.isfinite(overall.stat)
+    assert_close(overall.stat, results.wald_test(slopes).stat)
 
 
 @pytest.mark.filterwarnings("ignore:.*singleton")

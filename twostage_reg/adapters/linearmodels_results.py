@@ -13,7 +13,7 @@ from linearmodels.panel.results import PanelEffectsResults, PanelResults
 from linearmodels.shared.hypotheses import InvalidTestStatistic, WaldTestStatistic
 from patsy import DesignInfo
 
-from ..arrays import Ints
+from ..arrays import Floats, Ints
 from ..covariance import JointTest, Projection
 from ..errors import DesignError
 from .dropin import robust
@@ -70,12 +70,10 @@ class _RobustMixin:
 
     @cached_property
     def _overall_test(self) -> WaldTestStatistic:
-        exog = self.model.exog.dataframe if isinstance(self, PanelResults) else self.model.exog.pandas
-        constant = self.params.index.isin(exog.columns[(exog == exog.iloc[0]).all()])
-        ones = np.ones(len(exog))
-        if not constant.any() and np.allclose(
-            Projection(exog[self.params.index].to_numpy(float)).solve(ones).resid, 0
-        ):
+        regressors = _regressors(self)
+        constant = (regressors == regressors[0]).all(axis=0)
+        ones = np.ones(len(regressors))
+        if not constant.any() and np.allclose(Projection(regressors).solve(ones).resid, 0):
             return InvalidTestStatistic(
                 "The constant is implicit in the columns; use wald_test()", name="HTZ test"
             )
@@ -89,6 +87,15 @@ class _RobustMixin:
         earlier = [summary.extra_txt, ""] if summary.extra_txt else []
         summary.add_extra_txt([*earlier, *numbered(self._inference.notes())])
         return summary
+
+
+def _regressors(results: Any) -> Floats:
+    """The column of each coefficient, as the user gave it."""
+    model = results.model
+    if isinstance(model, IV2SLS):
+        return np.column_stack([model.exog.ndarray, model.endog.ndarray])
+    exog = model.exog.dataframe if isinstance(results, PanelResults) else model.exog.pandas
+    return exog[results.params.index].to_numpy(float)
 
 
 def _statistic(test: JointTest, null: str) -> WaldTestStatistic:
