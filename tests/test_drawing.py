@@ -86,6 +86,16 @@ def test_the_balance_plot_shows_both_stages_and_keeps_an_infinite_difference_in_
     assert_close(marks(ax, filled=True)[-1], [ax.get_xlim()[1], 1], atol=0.2)
 
 
+def test_the_legend_is_inside_the_figure_and_clear_of_the_title_and_the_axis_label(results, arms):
+    balance = tsr.balance(["x"], households(), **COLUMNS)
+    for ax in (tsr.plot([results, results]), tsr.plot([arms, arms]), arms.plot(), balance.plot()):
+        title = ax.set_title("A title")
+        ax.figure.canvas.draw()
+        legend = ax.get_legend().get_window_extent()
+        assert legend.y0 >= 0
+        assert not any(legend.overlaps(text.get_window_extent()) for text in (title, ax.xaxis.label))
+
+
 def test_labels_are_drawn_as_typed(results):
     broken = r"$\nonsense^$"  # as mathematics, this could not be drawn
     ax = tsr.plot({broken: results, "b": results}, labels={"primary": f"_{broken}", "y": broken})

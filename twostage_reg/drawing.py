@@ -61,6 +61,9 @@ def draw_effects(
         ax.hlines(heights, [row.ci_lower for row in rows], [row.ci_upper for row in rows], INK, linewidth=1.2)
         ax.plot([row.estimate for row in rows], heights, **styles[effect])
     named = [labels.get(effect, effect) for effect in effects]
+    quantity = f"{subject} on {labels.get(outcome, outcome)}" if outcome else "Estimate"
+    base = "" if reference is None else f"\nReference arm: {reference}"
+    ax.set_xlabel(textwrap.fill(f"{quantity}, with {_percent(alpha)} interval", 60) + base, **AS_TYPED)
     if by_effect:
         _name_lines(ax, named)
         ax.set_title(lines[0][0], fontsize="medium", **AS_TYPED)
@@ -69,9 +72,6 @@ def draw_effects(
         _name_lines(ax, [", ".join(filter(None, parts)) for parts in shown])
         _legend(ax, named, [styles[effect] for effect in effects])
     ax.axvline(0, color=FAINT, linewidth=0.8, linestyle="--", zorder=0)
-    quantity = f"{subject} on {labels.get(outcome, outcome)}" if outcome else "Estimate"
-    base = "" if reference is None else f"\nReference arm: {reference}"
-    ax.set_xlabel(textwrap.fill(f"{quantity}, with {_percent(alpha)} interval", 60) + base, **AS_TYPED)
     return ax
 
 
@@ -187,12 +187,14 @@ def _name_lines(ax: Any, names: Sequence[str]) -> None:
 
 
 def _legend(ax: Any, names: Sequence[str], styles: Sequence[dict[str, Any]]) -> None:
+    """Below the axis label, which must be set already, so that the top is free for a title."""
     line = import_optional("matplotlib.lines", "plot", "A plot").Line2D
     legend = ax.legend(
         [line([], [], **style) for style in styles],
         ["name"] * len(names),
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=2.4 + 1.2 * len(ax.get_xlabel().splitlines()),
         ncols=min(len(names), 3),
         frameon=False,
         handletextpad=0.2,
