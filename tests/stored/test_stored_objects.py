@@ -1,0 +1,63 @@
+"""What a release pickled still opens, and answers as the same object made today does."""
+
+import gzip
+import pickle
+
+import numpy as np
+import pytest
+
+from tests.stored.examples import FOLDER, PEOPLE, everything
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::twostage_reg.errors.DesignWarning", "ignore:numpy.core.* is deprecated"
+)
+
+
+def of_experiment(results):
+    assert "spillover" in str(results.summary())
+    joint = results.f_test(np.eye(len(results.params))[1:3])
+    return [results.effects(), results.resid, results.df, joint.pvalue, results.model.fit("CR3").bse]
+
+
+def of_statsmodels(results):
+    assert "CR2" in str(results.summary())
+    # statsmodels 0.15 cannot apply a formula that 0.14 pickled, so no new rows are predicted.
+    return [results.pvalues, results.f_test("a = b").pvalue, results.get_prediction().conf_int()]
+
+
+def of_linearmodels(results):
+    assert "CR2" in str(results.summary)
+    return [results.pvalues, results.df, results.wald_test(np.eye(2), np.zeros(2)).pval]
+
+
+ANSWERS = {
+    "plain": lambda results: [*of_experiment(results), results.verify().table],
+    "hajek": lambda results: [*of_experiment(results), results.effects(by_stratum=True)],
+    "lin": lambda results: [*of_experiment(results), results.predict(PEOPLE)],
+    "holdout": of_experiment,
+    "saturation": lambda results: [*of_experiment(results), results.complier_effects()],
+    **dict.fromkeys(["OLS", "WLS"], of_statsmodels),
+    **dict.fromkeys(["IV2SLS", "AbsorbingLS", "PanelOLS", "PooledOLS"], of_linearmodels),
+    "model": lambda model: of_experiment(model.fit()),
+    "verification": lambda report: [report.table, report.passed, len(str(report))],
+    "table": lambda table: [len(table.to_latex()), table.to_frame().loc["primary"]],
+    "balance": lambda table: [len(table.to_html()), table.to_frame().loc["x"]],
+    "comparison": lambda fits: [fits.effects()],
+    "exact test": lambda test: [test.pvalue, test.conf_int()],
+    "power": lambda plan: [plan.power, plan.std_error],
+    "population": lambda population: [population.moments(), population.draw(0)["y"]],
+}
+
+
+@pytest.fixture(scope="module")
+def fresh():
+    return everything()
+
+
+@pytest.mark.parametrize("version", ["0.1.0"])
+@pytest.mark.parametrize("name", ANSWERS)
+def test_a_stored_object_answers_as_a_fresh_one(version, name, fresh):
+    stored = pickle.loads(gzip.decompress((FOLDER / f"{version}.pickle.gz").read_bytes()))
+    assert stored.keys() == ANSWERS.keys()
+    for old, new in zip(ANSWERS[name](stored[name]), ANSWERS[name](fresh[name]), strict=True):
+        np.testing.assert_allclose(np.asarray(old, float), np.asarray(new, float), rtol=1e-6, atol=1e-10)
