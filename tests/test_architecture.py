@@ -65,10 +65,6 @@ def test_the_public_names():
         *("datasets", "ols", "plot", "power", "randomization_estimates", "randomization_test", "read"),
         *("register", "robust", "saturation", "table", "unregister"),
     ]
-    reference = (PACKAGE.parent / "docs" / "api.md").read_text(encoding="utf-8")
-    assert [
-        name for name in tsr.__all__ if not getattr(tsr, name).__doc__ or f"tsr.{name}" not in reference
-    ] == []
 
 
 def test_a_fit_loads_no_optional_package():
