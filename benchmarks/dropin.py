@@ -17,8 +17,8 @@ from linearmodels import PanelOLS
 
 import twostage_reg as tsr
 
-from .shapes import COVARIATES, FULL_FORMULA, SHAPES, experiment, in_both_orders, repeats_for
-from .timing import against, best_times, peak_bytes, print_machine, print_table
+from .shapes import COVARIATES, FULL_FORMULA, SHAPES, experiment, in_both_orders, rounds_for
+from .timing import Timings, against, peak_bytes, print_machine, print_table
 
 AGREEMENT = 1e-7
 
@@ -77,11 +77,11 @@ def in_r(package: str, frame: pd.DataFrame, own_seconds: float, cap: float) -> s
     return f"{seconds / own_seconds:,.0f}×"
 
 
-def times_on(frame: pd.DataFrame) -> dict[str, float]:
+def times_on(frame: pd.DataFrame) -> Timings:
     calls = {"peer": clustered, "ours": ours, "weighted": partial(ours, weighted=True)}
     if importlib.util.find_spec("pyfixest"):
         calls["pyfixest"] = pyfixest
-    return best_times({label: partial(call, frame) for label, call in calls.items()}, repeats_for(frame))
+    return Timings({label: partial(call, frame) for label, call in calls.items()}, rounds_for(frame))
 
 
 def shapes(use_r: bool, cap: float) -> None:
@@ -93,17 +93,18 @@ def shapes(use_r: bool, cap: float) -> None:
             name,
             f"{len(frames[0]):,}",
             f"{sizes.size:,}",
-            " / ".join(f"{run['peer']:.3f}" for run in runs) + " s",
+            " / ".join(f"{run.seconds('peer'):.3f}" for run in runs) + " s",
         ]
         for label, target in [("pyfixest", np.inf), ("ours", 1.25), ("weighted", 2.5)]:
-            ratios = [against(run[label] / run["peer"], target) for run in runs if label in run]
+            ratios = [against(run.ratio(label, "peer"), target) for run in runs if label in run]
             cells.append(" / ".join(ratios) or "not installed")
         speed.append([*cells, f"{extra_memory(frames[1], False)}, {extra_memory(frames[1], True)}"])
         if use_r:
             peers = [
-                in_r(package, frames[0], runs[0]["ours"], cap) for package in ("estimatr", "clubSandwich")
+                in_r(package, frames[0], runs[0].seconds("ours"), cap)
+                for package in ("estimatr", "clubSandwich")
             ]
-            in_other_languages.append([name, f"{runs[0]['ours']:.3f} s", *peers])
+            in_other_languages.append([name, f"{runs[0].seconds('ours'):.3f} s", *peers])
     headers = ["shape", "rows", "clusters", "statsmodels `cluster`", "pyfixest CRV1", "CR2", "weighted CR2"]
     print_table([*headers, "extra memory (plain, weighted)"], speed)
     if use_r:
@@ -124,10 +125,10 @@ def scaling() -> None:
     for name, pair in pairs.items():
         small, large = map(experiment, pair)
         timings = [
-            best_times({"small": partial(job, small), "large": partial(job, large)}, 7)
+            Timings({"small": partial(job, small), "large": partial(job, large)}, 7)
             for job in (ours, clustered)
         ]
-        cost, peers_cost = (t["large"] / t["small"] * 10 * len(small) / len(large) for t in timings)
+        cost, peers_cost = (t.ratio("large", "small") * 10 * len(small) / len(large) for t in timings)
         memory = f"{extra_memory(large, False)}, {extra_memory(large, True)}"
         rows.append(
             [name, f"{len(small):,} to {len(large):,}", against(cost, 13), f"{peers_cost:.2f}×", memory]
@@ -153,10 +154,11 @@ def panel() -> None:
         return PanelOLS(frame["y"], frame[COVARIATES], entity_effects=True, time_effects=True).fit()
 
     fitted = fit()
-    times = best_times({"fit": fit, "CR2": partial(with_cr2, fitted, "cluster")}, 2)
+    times = Timings({"fit": fit, "CR2": partial(with_cr2, fitted, "cluster")}, 3)
     print(
-        f"PanelOLS, 100,000 entities by 10 periods with two-way effects: the fit takes {times['fit']:.1f} "
-        f"s, and fit plus CR2 by entity {against(1 + times['CR2'] / times['fit'], 2)} that."
+        f"PanelOLS, 100,000 entities by 10 periods with two-way effects: the fit takes "
+        f"{times.seconds('fit'):.1f} s, and fit plus CR2 by entity "
+        f"{against(1 + times.ratio('CR2', 'fit'), 2)} that."
     )
 
 

@@ -11,10 +11,10 @@ import pandas as pd
 import statsmodels.formula.api as smf
 
 import twostage_reg as tsr
-from benchmarks.timing import against, best_times, print_machine, print_table
+from benchmarks.timing import Timings, against, print_machine, print_table
 
 MOST_FITS = 100
-REPEATS = 5
+ROUNDS = 15
 FORMULA = "days_absent ~ primary + spillover"
 COLUMNS = {"cluster": "household", "treatment": "treated"}
 
@@ -41,15 +41,15 @@ def main() -> None:
         "both, within 3 size strata": partial(exact, data, True, size_strata=[2, 3, 4]),
         "both, within 200 strata": partial(exact, data, True, strata="block"),
     }
-    seconds = best_times(fits | tests, REPEATS)
+    times = Timings(fits | tests, ROUNDS)
     print_machine()
     print_table(
         ["10,000 draws", "seconds", "`tsr.ols` fits", "clustered `smf.ols` fits"],
         [
             [
                 name,
-                f"{seconds[name]:.2f}",
-                *(against(seconds[name] / seconds[fit], MOST_FITS) for fit in fits),
+                f"{times.seconds(name):.2f}",
+                *(against(times.ratio(name, fit), MOST_FITS) for fit in fits),
             ]
             for name in tests
         ],

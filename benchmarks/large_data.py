@@ -14,10 +14,11 @@ import pandas as pd
 import twostage_reg as tsr
 
 from .shapes import MAIN_FORMULA
-from .timing import against, best_times, peak_resident_bytes, print_machine
+from .timing import Timings, against, peak_resident_bytes, print_machine
 
 FILES = 10
 warnings.filterwarnings("ignore", "Several members were treated")
+duckdb.sql("set enable_progress_bar = false")
 
 
 def write(folder: Path, rows: int, clusters: int) -> None:
@@ -64,9 +65,9 @@ if __name__ == "__main__":
         with multiprocessing.get_context("spawn").Pool(1) as pool:
             peak = pool.apply(resident_after, [files])
         np.testing.assert_allclose(ours(files)[:3], by_hand(files)[:3], rtol=1e-8)  # overall needs the counts
-        times = best_times({"ours": partial(ours, files), "by hand": partial(by_hand, files)}, 2)
+        times = Timings({"ours": partial(ours, files), "by hand": partial(by_hand, files)}, 3)
     print(
-        f"{rows:,} rows in {clusters:,} clusters: {times['ours']:.1f} s, "
-        f"{against(times['ours'] / times['by hand'], 1.5)} the bare group-by plus an in-memory fit; "
+        f"{rows:,} rows in {clusters:,} clusters: {times.seconds('ours'):.1f} s, "
+        f"{against(times.ratio('ours', 'by hand'), 1.5)} the bare group-by plus an in-memory fit; "
         f"peak memory {peak / 1e9:.2f} GB."
     )

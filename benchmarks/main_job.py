@@ -9,8 +9,8 @@ import statsmodels.formula.api as smf
 
 import twostage_reg as tsr
 
-from .shapes import MAIN_FORMULA, SHAPES, experiment, in_both_orders, repeats_for
-from .timing import against, best_times, peak_bytes, peak_resident_bytes, print_machine, print_table
+from .shapes import MAIN_FORMULA, SHAPES, experiment, in_both_orders, rounds_for
+from .timing import Timings, against, peak_bytes, peak_resident_bytes, print_machine, print_table
 
 TARGETS = {"study": 2.0, "study × 10": 1.0, "million": 1.0}
 
@@ -31,10 +31,16 @@ def speed() -> None:
             ("sorted", "shuffled"), in_both_orders(experiment(SHAPES[name], covariates=False)), strict=True
         ):
             calls = {estimand: partial(ours, frame, estimand) for estimand in ("household", "individual")}
-            times = best_times({"peer": partial(clustered, frame), **calls}, repeats_for(frame))
-            ratios = [against(times[estimand] / times["peer"], target) for estimand in calls]
+            times = Timings({"peer": partial(clustered, frame), **calls}, rounds_for(frame))
+            ratios = [against(times.ratio(estimand, "peer"), target) for estimand in calls]
             rows.append(
-                [f"{name}, {order}", f"{len(frame):,}", f"{times['peer']:.3f} s", *ratios, f"{target:g}×"]
+                [
+                    f"{name}, {order}",
+                    f"{len(frame):,}",
+                    f"{times.seconds('peer'):.3f} s",
+                    *ratios,
+                    f"{target:g}×",
+                ]
             )
     print_table(["shape", "rows", "statsmodels", "household-weighted", "individual-weighted", "target"], rows)
 
@@ -57,12 +63,12 @@ def strata() -> None:
     frame["stratum"] = frame["cluster"] // 45
     calls = {"none": partial(ours, frame), "strata": partial(ours, frame, strata="stratum")}
     times, peaks = (
-        best_times(calls, repeats_for(frame)),
+        Timings(calls, rounds_for(frame)),
         {name: peak_bytes(call) for name, call in calls.items()},
     )
     print(
         f"{frame['stratum'].nunique():,} strata on {len(frame):,} rows, against no strata: "
-        f"{against(times['strata'] / times['none'], 3)} the time, "
+        f"{against(times.ratio('strata', 'none'), 3)} the time, "
         f"{against(peaks['strata'] / peaks['none'], 3)} the memory."
     )
 

@@ -42,5 +42,5 @@ def in_both_orders(frame: pd.DataFrame) -> list[pd.DataFrame]:
     return [frame.sort_values("cluster", kind="stable", ignore_index=True), frame]
 
 
-def repeats_for(frame: pd.DataFrame) -> int:
-    return 4 if len(frame) > 300_000 else 30
+def rounds_for(frame: pd.DataFrame) -> int:
+    return 7 if len(frame) > 300_000 else 101

@@ -8,18 +8,31 @@ import tracemalloc
 from collections.abc import Callable, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
+from statistics import median
 
 
-def best_times(calls: Mapping[str, Callable[[], object]], repeats: int) -> dict[str, float]:
-    """Each call's shortest time in seconds. The calls take turns, so that all meet the same noise."""
-    best = dict.fromkeys(calls, float("inf"))
-    for _ in range(repeats + 1):
-        for name, call in calls.items():
-            gc.collect()
-            start = time.perf_counter()
-            call()
-            best[name] = min(best[name], time.perf_counter() - start)
-    return best
+class Timings:
+    """The seconds that each call took, round by round, after a round of warming up."""
+
+    def __init__(self, calls: Mapping[str, Callable[[], object]], rounds: int) -> None:
+        self._seconds: dict[str, list[float]] = {name: [] for name in calls}
+        for _ in range(rounds + 1):
+            for name, call in calls.items():
+                gc.collect()
+                start = time.perf_counter()
+                call()
+                self._seconds[name].append(time.perf_counter() - start)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._seconds
+
+    def seconds(self, name: str) -> float:
+        return median(self._seconds[name][1:])
+
+    def ratio(self, name: str, peer: str) -> float:
+        """Taken within each round, because a shared machine's speed drifts from one second to the next."""
+        pairs = zip(self._seconds[name][1:], self._seconds[peer][1:], strict=True)
+        return median(own / peers for own, peers in pairs)
 
 
 def peak_bytes(call: Callable[[], object]) -> int:
