@@ -204,7 +204,7 @@ class RobustResults(RegressionResults):
         if self.use_t:
             coefficients.insert(2, "df", self.df)
         else:
-            coefficients.rename(columns={"t": "z", "P>|t|": "P>|z|"}, inplace=True)
+            summary.tables[1] = coefficients.rename(columns={"t": "z", "P>|t|": "P>|z|"})
         summary.extra_txt = ["Notes:", *(f"[{i}] {note}" for i, note in enumerate(self._notes(), 1))]
         return summary
 
