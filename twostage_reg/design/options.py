@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ class Options:
     cluster: Hashable
     treatment: Hashable | None = None
     arm: Hashable | None = None
+    _: KW_ONLY
     estimand: str | None = None
     estimand_weights: Hashable | None = None
     level: str | None = None
